@@ -1,0 +1,54 @@
+"""The adaptive hybrid crossover (AHX) for DEAP, and fast multi-objective optimisers round it.
+
+The names in `__all__` are the public interface; every module beneath is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from deap_ahx.algorithms import eaMOEAD as eaMOEAD
+    from deap_ahx.algorithms import eaNSGA2 as eaNSGA2
+    from deap_ahx.algorithms import eaSMSEMOA as eaSMSEMOA
+    from deap_ahx.algorithms import eaSPEA2 as eaSPEA2
+    from deap_ahx.indicators import hypervolume as hypervolume
+    from deap_ahx.indicators import igd as igd
+    from deap_ahx.indicators import igd_plus as igd_plus
+    from deap_ahx.plots import plot_front as plot_front
+    from deap_ahx.problems.catalogue import get_problem as get_problem
+    from deap_ahx.problems.problem import Problem as Problem
+    from deap_ahx.tools.crossover import AHX as AHX
+    from deap_ahx.tools.crossover import DE as DE
+    from deap_ahx.tools.crossover import HBX as HBX
+    from deap_ahx.tools.decomposition import Decomposition as Decomposition
+    from deap_ahx.tools.hypervolume import selHypervolume as selHypervolume
+    from deap_ahx.tools.selection import selNSGA2 as selNSGA2
+    from deap_ahx.tools.selection import selSPEA2 as selSPEA2
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `--help` and worker processes do not wait for numba.
+_EXPORTS = {
+    "algorithms": ("eaMOEAD", "eaNSGA2", "eaSMSEMOA", "eaSPEA2"),
+    "indicators": ("hypervolume", "igd", "igd_plus"),
+    "plots": ("plot_front",),
+    "problems.catalogue": ("get_problem",),
+    "problems.problem": ("Problem",),
+    "tools.crossover": ("AHX", "DE", "HBX"),
+    "tools.decomposition": ("Decomposition",),
+    "tools.hypervolume": ("selHypervolume",),
+    "tools.selection": ("selNSGA2", "selSPEA2"),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,100 @@
+"""Input checks, each naming the bad value and its fix."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_ahx.arrays import Flags, Floats
+
+MAX_POPULATION = 10_000
+MAX_VARIABLES = 100_000
+MAX_OBJECTIVES = 50
+MAX_EVALUATIONS = 10**12
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """`value` as an int within limits. A whole float, such as 1e5, counts."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and least <= value <= most and value % 1 == 0):
+        limits = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
+        raise ValueError(f"{name} must be a whole number {limits}, not {value!r}")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float, most: float = math.inf) -> float:
+    """`value` as a finite float within limits."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and math.isfinite(value) and least <= value <= most):
+        limits = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise ValueError(f"{name} must be a number {limits}, not {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def choice(kind: str, value: Any, valid: Iterable[str]) -> str:
+    """The valid name that `value` spells, in any letter case."""
+    names = list(valid)
+    name = value.strip().lower() if isinstance(value, str) else repr(value)
+    if name in names:
+        return name
+    nearest = difflib.get_close_matches(name, names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise ValueError(f"unknown {kind} {value!r}.{hint} Choose from: {', '.join(names) or 'none'}")
+
+
+def floats(name: str, values: ArrayLike) -> Floats:
+    """A fresh float array of `values`."""
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold numbers, in rows of one length, not {values!r:.80}") from None
+
+
+def one_each(name: str, values: ArrayLike, count: int, unit: str) -> Floats:
+    """`count` floats, from one value for all or one for each `unit`."""
+    array = floats(name, values)
+    if array.ndim and array.shape != (count,):
+        size = len(array) if array.ndim == 1 else f"shape {array.shape} of"
+        raise ValueError(f"{name} has {size} values for {count} {unit}s; give one value, or one for each {unit}")
+    return np.full(count, array)
+
+
+def flags(name: str, values: ArrayLike, count: int, unit: str) -> Flags:
+    """`count` flags, from one flag for all or one for each `unit`."""
+    array = one_each(name, values, count, unit)
+    if not np.isin(array, (0, 1)).all():
+        raise ValueError(f"{name} takes True or False, once or for each {unit}, not {values!r:.80}")
+    return array.astype(np.bool_)
+
+
+def length_of(*vectors: Any) -> int | None:
+    """The length of the first argument that is not a scalar."""
+    return next((len(vector) for vector in vectors if np.ndim(np.array(vector, dtype=object))), None)
+
+
+def bounds(low: ArrayLike, up: ArrayLike, integer: ArrayLike, count: int, unit: str) -> tuple[Floats, Floats, Flags]:
+    """Checked bounds for `count` genes. Those of an integer gene are rounded inwards."""
+    lows, ups = one_each("low", low, count, unit), one_each("up", up, count, unit)
+    integers = flags("integer", integer, count, unit)
+    inner_low, inner_up = np.where(integers, np.ceil(lows), lows), np.where(integers, np.floor(ups), ups)
+    with np.errstate(invalid="ignore", over="ignore"):
+        faults = {
+            "bounds and their difference must be finite": ~np.isfinite(ups - lows),
+            "low must not exceed up": lows > ups,
+            "an integer needs a whole number between its bounds": inner_low > inner_up,
+        }
+    for rule, broken in faults.items():
+        if broken.any():
+            i = int(broken.argmax())
+            raise ValueError(f"{unit} {i} has low={lows[i]:g} and up={ups[i]:g}, but {rule}")
+    return inner_low, inner_up, integers

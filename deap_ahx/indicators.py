@@ -1,0 +1,95 @@
+"""Quality indicators, for arrays with a point in each row or for DEAP populations.
+
+A population's weights say which objectives are maximised, and its infeasible members do not count.
+"""
+
+from typing import Any
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_ahx import checks
+from deap_ahx.arrays import Flags, Floats
+
+
+def igd(points: Any, front: Any) -> float:
+    """Inverted generational distance: the mean distance from each point of `front` to the nearest of `points`.
+
+    Less is better; no points give infinity. O(len(points) len(front)).
+
+    >>> round(igd([(0, 1)], [(0, 1), (0.5, 0.5), (1, 0)]), 4)
+    0.7071
+    """
+    targets = _front(front)
+    values, _ = _points(points, targets.shape[1], None)
+    return float(moocore.igd(values, targets)) if len(values) else np.inf
+
+
+def igd_plus(points: Any, front: Any, *, maximize: ArrayLike | None = None) -> float:
+    """IGD counting only the objectives in which a point is worse than the front (Ishibuchi et al., 2015).
+
+    >>> igd_plus([(0, 1)], [(0, 1), (0.5, 0.5), (1, 0)])
+    0.5
+    """
+    targets = _front(front)
+    values, maximized = _points(points, targets.shape[1], maximize)
+    signs = np.where(maximized, -1.0, 1.0)
+    return float(moocore.igd_plus(values * signs, targets * signs)) if len(values) else np.inf
+
+
+def hypervolume(points: Any, reference: ArrayLike, *, maximize: ArrayLike | None = None) -> float:
+    """The volume that `points` dominate, up to `reference`, which is in the objectives' own units.
+
+    More is better. Exact; the cost grows exponentially with the number of objectives.
+
+    >>> hypervolume([(5, 50), (4, 40), (3, 30)], (1, 60), maximize=(True, False))
+    90.0
+    """
+    corner = checks.floats("reference", reference)
+    if corner.ndim != 1 or not corner.size or not np.isfinite(corner).all():
+        raise ValueError(f"reference must be one finite value for each objective, not {reference!r:.80}")
+    values, maximized = _points(points, len(corner), maximize)
+    signs = np.where(maximized, -1.0, 1.0)
+    return float(moocore.hypervolume(values * signs, corner * signs)) if len(values) else 0.0
+
+
+def non_dominated(f: Floats) -> Flags:
+    """Which rows no other row dominates, all minimised. Copies of such a row count too."""
+    if not len(f) or f.shape[1] == 1:
+        return (f == f.min(initial=np.inf)).all(axis=1)
+    return np.asarray(moocore.is_nondominated(f, keep_weakly=True))
+
+
+def _front(front: Any) -> Floats:
+    values, _ = _read("front", front)
+    if not values.size:
+        raise ValueError("front is empty; give at least one point, such as problem.front()")
+    return values
+
+
+def _points(points: Any, n_obj: int, maximize: ArrayLike | None) -> tuple[Floats, Flags]:
+    values, maximized = _read("points", points)
+    if values.size and values.shape[1] != n_obj:
+        raise ValueError(f"points have {values.shape[1]} objectives, but the reference has {n_obj}")
+    flags = checks.flags("maximize", maximized if maximize is None else maximize, n_obj, "objective")
+    return values.reshape(-1, n_obj), flags
+
+
+def _read(name: str, points: Any) -> tuple[Floats, ArrayLike]:
+    maximized: ArrayLike = False
+    if not isinstance(points, np.ndarray) and hasattr(points, "__len__") and not hasattr(points, "__array__"):
+        points = list(points)
+        if points and hasattr(points[0], "fitness"):
+            if not all(individual.fitness.valid for individual in points):
+                raise ValueError(f"{name} holds an individual without fitness values; evaluate it first")
+            maximized = np.array(points[0].fitness.weights) > 0
+            feasible = [member.fitness.values for member in points if getattr(member, "violation", 0) <= 0]
+            points = [values for values in feasible if np.isfinite(values).all()]
+    values = np.atleast_2d(checks.floats(name, points))
+    if values.ndim != 2:
+        raise ValueError(f"{name} must have one point in each row, not shape {values.shape}")
+    if not np.isfinite(values).all():
+        row = int(np.isfinite(values).all(axis=1).argmin())
+        raise ValueError(f"row {row} of {name} is {values[row]}; remove points with NaN or infinity")
+    return values, maximized

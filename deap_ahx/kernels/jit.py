@@ -1,0 +1,69 @@
+"""How the package compiles: four decorators, and the disk cache behind them."""
+
+import contextlib
+import functools
+import inspect
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, or that the engine's loop takes as an argument."""
+    return _cached(numba.njit(function, error_model="numpy"))
+
+
+def lean_kernel(function: F) -> F:
+    """A `kernel` that allocates nothing, and so is spared numba's reference counting."""
+    return _cached(numba.njit(function, error_model="numpy", _nrt=False))
+
+
+def helper(function: F) -> F:
+    """Compile a function into the kernels that call it. It may allocate."""
+    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=True)(function))
+
+
+def lean_helper(function: F) -> F:
+    """A `helper` that allocates nothing."""
+    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function))
+
+
+def entry_point(function: Any, *arguments: Any) -> Any:
+    """`function` compiled for arguments like these. Calls skip type checks, so the types must not change."""
+    return function.compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+@functools.cache
+def _checksum(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+
+
+class _Cache(FunctionCache):
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # numba watches only a function's own file, and would miss an edited helper.
+        folders = Path(__file__).parent, Path(inspect.getfile(self._py_func)).parent
+        return super()._index_key(sig, codegen), tuple(map(_checksum, folders))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import its whole compiler, which is a third of a short run's time.
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk costs the next start time, not this run
+            super().save_overload(sig, data)
+
+
+def _cached(dispatcher: Any) -> Any:
+    with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
+        dispatcher._cache = _Cache(dispatcher.py_func)
+    return dispatcher

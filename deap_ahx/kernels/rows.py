@@ -1,0 +1,69 @@
+"""Sorting, copying and measuring rows. NumPy's forms of these take numba seconds to compile."""
+
+import numpy as np
+
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.kernels.jit import helper, lean_helper
+
+
+@helper
+def positions(count: int) -> Ints:
+    """0 .. count - 1."""
+    result = np.empty(count, np.int64)
+    for i in range(count):
+        result[i] = i
+    return result
+
+
+@helper
+def filled(count: int, value: float) -> Floats:
+    result = np.empty(count, np.float64)
+    for i in range(count):
+        result[i] = value
+    return result
+
+
+@lean_helper
+def copy_into(target: Floats, source: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@helper
+def sort_by(order: Ints, key: Floats) -> None:
+    """Sort `order` in place by ascending key[order[i]]: a stable merge sort, linear on sorted input."""
+    count = len(order)
+    left = np.empty(count, np.int64)
+    width = 1
+    while width < count:
+        for start in range(0, count - width, 2 * width):
+            right, end = start + width, min(start + 2 * width, count)
+            if key[order[right - 1]] <= key[order[right]]:
+                continue
+            for i in range(width):
+                left[i] = order[start + i]
+            i, out = 0, start
+            while i < width:
+                from_right = right < end and key[order[right]] < key[left[i]]
+                order[out] = order[right] if from_right else left[i]
+                right += from_right
+                i += not from_right
+                out += 1
+        width *= 2
+
+
+@lean_helper
+def extent(f: Floats, rows: Ints, column: int) -> tuple[float, float]:
+    """The least and greatest value of one column over `rows`."""
+    least, greatest = np.inf, -np.inf
+    for row in rows:
+        value = f[row, column]
+        least = value if value < least else least
+        greatest = value if value > greatest else greatest
+    return least, greatest
+
+
+@lean_helper
+def unit(least: float, greatest: float) -> float:
+    """What to divide by to normalise this range: its width, or 1 for a constant objective."""
+    return greatest - least if greatest > least else 1.0

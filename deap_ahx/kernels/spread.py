@@ -1,0 +1,59 @@
+"""Evenly spread points: simplex lattices, weight vectors, and subsets of a dense sample."""
+
+import itertools
+import math
+
+import numpy as np
+
+from deap_ahx.arrays import Floats
+
+
+def lattice_size(n_obj: int, divisions: int) -> int:
+    return math.comb(divisions + n_obj - 1, n_obj - 1)
+
+
+def divisions_within(n_obj: int, count: int) -> int:
+    """The most divisions whose lattice has at most `count` points; at least 1."""
+    return next(d for d in itertools.count(1) if lattice_size(n_obj, d + 1) > count)
+
+
+def lattice(n_obj: int, divisions: int) -> Floats:
+    """All vectors of multiples of 1 / divisions that sum to 1 (Das and Dennis, 1998)."""
+    slots = divisions + n_obj - 1
+    bars = np.array(list(itertools.combinations(range(slots), n_obj - 1)))
+    return (np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions
+
+
+def farthest_subset(points: Floats, count: int) -> Floats:
+    """`count` of `points`, in their order, each picked as the farthest from those picked before."""
+    # Whole numbers make the distances exact, so ties fall the same way on every machine.
+    grid = np.round(points / np.ptp(points, axis=0).max() * 2.0**20)
+    norms = (grid * grid).sum(axis=1)
+    nearest, picks = np.full(len(points), np.inf), [0]
+    for _ in range(min(count, len(points)) - 1):
+        np.minimum(nearest, norms + norms[picks[-1]] - grid @ (2 * grid[picks[-1]]), out=nearest)
+        picks.append(int(nearest.argmax()))
+    return points[np.unique(picks)]
+
+
+def spread_weights(count: int, n_obj: int) -> Floats:
+    """`count` weight vectors: the largest lattice that fits, and the rest from a smaller one inside it.
+
+    The inner lattice falls in the gaps of the outer one. Where the outer one has no interior point,
+    the inner one is shrunk by half, which gives the usual two layers for many objectives.
+    """
+    if n_obj == 1:
+        return np.ones((count, 1))
+    divisions = divisions_within(n_obj, count)
+    outer = lattice(n_obj, divisions)[:count]
+    missing = count - len(outer)
+    if not missing:
+        return outer
+    shrink = 0.5 if divisions < n_obj else 1 - 1 / divisions
+    taken = set(map(tuple, outer.round(9)))
+    for inner_divisions in itertools.count(max(divisions - 1, 1)):
+        inner = shrink * lattice(n_obj, inner_divisions) + (1 - shrink) / n_obj
+        inner = inner[[tuple(weight) not in taken for weight in inner.round(9)]]
+        if len(inner) >= missing:
+            break
+    return np.vstack([outer, farthest_subset(inner, missing)])

@@ -1,0 +1,124 @@
+"""What every crossover shares: its arguments, the rules for single genes, repair and mutation."""
+
+import math
+from typing import NamedTuple
+
+from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.kernels.jit import lean_helper, lean_kernel
+from deap_ahx.kernels.rng import Rng, uniform
+
+MAX_PARENTS = 6
+
+
+class Box(NamedTuple):
+    low: Floats
+    up: Floats
+    integer: Flags
+
+
+class Rates(NamedTuple):
+    """The settings of crossover and mutation. Each crossover reads those that it needs."""
+
+    cxpb: float = 0.9  # chance that a child is crossed, not copied from its first parent
+    eta: float = 20.0
+    f: float = 0.5
+    cr: float = 1.0
+    p1: float = 0.5
+    p2: float = 0.5
+    mutations: float = 1.0  # mutated genes a child, on average
+    mutation_eta: float = 20.0
+
+
+class Mating(NamedTuple):
+    """All that a crossover may read to make one child."""
+
+    x: Floats  # genes, a member a row
+    f: Floats  # the members' objectives
+    parents: Ints  # rows of x
+    move: int  # the scheme's choice, for a crossover that has several moves
+    progress: float  # the share of the budget that is spent
+    box: Box
+    rates: Rates
+    rng: Rng
+
+
+@lean_helper
+def spread_factor(u: float, eta: float) -> float:
+    """SBX's beta: (2u)^(1/(eta+1)) up to u = 0.5, then (2 - 2u)^(-1/(eta+1))."""
+    return math.pow(2.0 * u if u <= 0.5 else 1.0 / (2.0 - 2.0 * u), 1.0 / (eta + 1.0))
+
+
+@lean_helper
+def sbx_gene(a: float, b: float, eta: float, rng: Rng) -> float:
+    """((1 + beta) a + (1 - beta) b) / 2, the sign of beta by a fair coin."""
+    if a == b:
+        return a
+    beta = math.copysign(spread_factor(uniform(rng), eta), uniform(rng) - 0.5)
+    return 0.5 * ((a + b) + beta * (a - b))
+
+
+@lean_helper
+def bounded_sbx_gene(a: float, b: float, low: float, up: float, eta: float, rng: Rng) -> float:
+    """SBX with beta drawn from the part of its distribution that stays within the bounds."""
+    gap = abs(a - b)
+    if gap <= 1e-14 * (up - low):
+        return a
+    side = 1.0 if uniform(rng) < 0.5 else -1.0
+    room = up - max(a, b) if side > 0.0 else min(a, b) - low
+    reach = 1.0 - 0.5 * math.pow(1.0 + 2.0 * max(room, 0.0) / gap, -(eta + 1.0))
+    return 0.5 * ((a + b) + side * spread_factor(uniform(rng) * reach, eta) * gap)
+
+
+@lean_helper
+def clip(value: float, low: float, up: float) -> float:
+    value = value if value > low else low
+    return value if value < up else up
+
+
+@lean_helper
+def round_at_random(value: float, rng: Rng) -> float:
+    """Round up with a chance equal to the fraction, so that neither direction is favoured."""
+    fraction = value % 1.0
+    return value - fraction + (uniform(rng) < fraction)
+
+
+@lean_kernel
+def repair(child: Floats, box: Box, rng: Rng) -> None:
+    """Clip each gene to its bounds, and make the integer ones whole."""
+    any_integer = False
+    for i in range(len(child)):
+        child[i] = clip(child[i], box.low[i], box.up[i])
+        any_integer |= box.integer[i]
+    for i in range(len(child) if any_integer else 0):
+        if box.integer[i]:
+            child[i] = round_at_random(child[i], rng)
+
+
+@lean_helper
+def _mutated_gene(value: float, low: float, up: float, integer: bool, eta: float, rng: Rng) -> float:
+    """Bounded polynomial mutation. An integer moves by at least 1, or a short range would freeze it."""
+    u = uniform(rng)
+    side, u = (-1.0, 2.0 * u) if u < 0.5 else (1.0, 2.0 - 2.0 * u)
+    if integer and value == (up if side > 0.0 else low):
+        side = -side
+    room = (up - value if side > 0.0 else value - low) / (up - low)
+    step = (up - low) * (1.0 - math.pow(u + (1.0 - u) * math.pow(1.0 - room, eta + 1.0), 1.0 / (eta + 1.0)))
+    if integer:
+        step = max(1.0, round_at_random(step, rng))
+    return clip(value + side * step, low, up)
+
+
+@lean_kernel
+def mutate(child: Floats, box: Box, mutations: float, eta: float, rng: Rng) -> None:
+    """Mutate each gene with chance mutations / n. One geometric draw skips to the next such gene."""
+    if mutations <= 0.0:
+        return
+    per_gene = math.log1p(-min(mutations / len(child), 1.0))
+    i = -1
+    while True:
+        skip = math.log(1.0 - uniform(rng)) / per_gene
+        if skip >= len(child) - 1 - i:
+            return
+        i += 1 + int(skip)
+        if box.low[i] < box.up[i]:
+            child[i] = _mutated_gene(child[i], box.low[i], box.up[i], box.integer[i], eta, rng)

@@ -1,0 +1,104 @@
+"""Pictures of fronts."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_ahx import checks
+from deap_ahx.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLOURS = ("#0b6fb8", "#d9581e", "#1b9467", "#8e52b3", "#b58900", "#c2386e", "#4d4d4d", "#2aa1b3")
+_TRUE_FRONT = "#b5b5b5"
+
+
+def plain(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """A figure that needs no screen and leaves pyplot's state alone."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), dpi=120, layout="constrained")
+
+
+def plot_front(
+    points: ArrayLike,
+    path: str | PathLike[str] | None = None,
+    *,
+    front: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    title: str = "",
+    ax: Any = None,
+) -> "Figure":
+    """Draw objective values over the true `front`, save the picture to `path` if given, and return it.
+
+    Two or three objectives give a scatter plot, and any other number parallel coordinates.
+    `ax` names matplotlib axes to draw on; three objectives need 3-D ones.
+    """
+    values = np.atleast_2d(checks.floats("points", points))
+    truth = None if front is None else np.atleast_2d(checks.floats("front", front))
+    if truth is not None and truth.shape[1] != values.shape[1]:
+        raise ValueError(f"points have {values.shape[1]} objectives, but the front has {truth.shape[1]}")
+    if ax is None:
+        ax = add_axes(new_figure(6.0, 4.5), values.shape[1])
+    draw_front(ax, values, truth, names)
+    ax.set_title(plain(title))
+    if truth is not None:
+        ax.legend(loc="upper right", frameon=False)
+    figure: Figure = ax.figure
+    if path is not None:
+        figure.savefig(path)
+    return figure
+
+
+def add_axes(figure: "Figure", n_obj: int, place: tuple[int, int, int] = (1, 1, 1)) -> Any:
+    return figure.add_subplot(*place, **({"projection": "3d", "computed_zorder": False} if n_obj == 3 else {}))
+
+
+def draw_front(
+    ax: Any, points: Floats, front: Floats | None, names: Sequence[str] | None, colour: str = COLOURS[0]
+) -> None:
+    n_obj = points.shape[1]
+    labels = [plain(name) for name in names or [f"f{k + 1}" for k in range(n_obj)]]
+    if n_obj not in (2, 3):
+        _draw_parallel(ax, points, front, labels, colour)
+        return
+    if front is not None:
+        ax.plot(*front.T, ".", markersize=2 if len(front) > 100 else 8, color=_TRUE_FRONT, label="true front")
+    ax.plot(*points.T, "o", markersize=3.5, markeredgewidth=0, color=colour, label="found")
+    ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
+    if n_obj == 3:
+        ax.view_init(elev=25, azim=40)
+        ax.set_box_aspect(None, zoom=0.88)
+        ax.locator_params(nbins=4)
+    else:
+        ax.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_parallel(ax: Any, points: Floats, front: Floats | None, labels: list[str], colour: str) -> None:
+    """One line a point. Each objective has its own scale, whose ends are written on its axis."""
+    everything = points if front is None else np.vstack([points, front])
+    least, most = (everything.min(axis=0), everything.max(axis=0)) if len(everything) else np.zeros((2, len(labels)))
+    widths, places = np.where(most > least, most - least, 1.0), np.arange(len(labels))
+    layers = [(points, colour, "found")]
+    if front is not None:
+        layers.insert(0, (front[:: len(front) // 300 + 1], _TRUE_FRONT, "true front"))
+    for values, shade, label in layers:
+        lines = ax.plot(places, ((values - least) / widths).T, ".-", color=shade, alpha=0.5, linewidth=0.7, ms=2)
+        if lines:
+            lines[0].set_label(label)
+    for place in places:
+        ax.vlines(place, 0, 1, color="black", linewidth=0.6)
+        ax.text(place, -0.02, f"{least[place]:.3g}", ha="center", va="top", fontsize=8)
+        ax.text(place, 1.02, f"{most[place]:.3g}", ha="center", va="bottom", fontsize=8)
+    ax.set(xticks=places, xticklabels=labels, yticks=[], ylim=(-0.08, 1.1 if front is None else 1.25))
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)

@@ -1,0 +1,1 @@
+"""The problem to optimise, and the ZDT, WFG, DTLZ and UF suites."""

@@ -1,0 +1,141 @@
+"""MOEA/D: each member solves one scalar subproblem, and mates and competes with its neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_ahx import checks
+from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.kernels.decomposition import SCALARIZERS, Subproblems, find_improved, new_subproblems, survey
+from deap_ahx.kernels.jit import lean_helper, lean_kernel
+from deap_ahx.kernels.rng import below_except, shuffle_head, uniform
+from deap_ahx.kernels.spread import spread_weights
+from deap_ahx.schemes.pool import MAX_REPLACEMENTS, MEMBERS, Pool, Scheme, take
+
+OPTIONS = {
+    "weights": None,
+    "neighbours": 20,
+    "locality": 0.9,
+    "replacements": 2,
+    "scalarizer": "tchebycheff",
+    "theta": 5.0,
+}
+
+
+class State(NamedTuple):
+    sub: Subproblems
+    neighbours: Ints
+    everyone: Ints
+    queue: Ints  # this round's subproblems
+    waiting: Ints  # one value: how many of them still wait for a child
+    local: Flags  # for each planned child, whether its mates are neighbours
+    found: Ints
+    locality: float
+    replacements: int
+
+
+def checked_weights(weights: ArrayLike | None, size: int, n_obj: int) -> Floats:
+    """The user's weight vectors scaled to sum to 1, or evenly spread ones."""
+    if weights is None:
+        return spread_weights(size, n_obj)
+    given = checks.floats("weights", weights)
+    if given.shape != (size, n_obj):
+        raise ValueError(f"weights has shape {given.shape}; give {size} rows (one a member) of {n_obj} values")
+    usable = (np.isfinite(given) & (given >= 0)).all(axis=1) & given.any(axis=1)
+    if not usable.all():
+        row = int(usable.argmin())
+        raise ValueError(f"weights row {row} is {given[row]}; weights must be finite, not negative and not all zero")
+    return given / given.sum(axis=1, keepdims=True)
+
+
+def nearest_weights(weights: Floats, count: int) -> Ints:
+    """For each weight vector, the `count` nearest, itself first."""
+    nearest = np.empty((len(weights), min(count, len(weights))), np.int64)
+    for start in range(0, len(weights), 64):  # in blocks, to keep memory linear
+        distances = sum((column[start : start + 64, None] - column) ** 2 for column in weights.T)
+        np.fill_diagonal(distances[:, start:], -1.0)
+        nearest[start : start + 64] = distances.round(12).argsort(kind="stable")[:, : nearest.shape[1]]
+    return nearest
+
+
+def build_state(
+    weights: Floats, neighbours: int, locality: float, replacements: int, scalarizer: str, theta: float
+) -> State:
+    size = len(weights)
+    scalarizer = checks.choice("scalarizer", scalarizer, SCALARIZERS)
+    return State(
+        sub=new_subproblems(weights, scalarizer, checks.number("theta", theta, 0)),
+        neighbours=nearest_weights(weights, checks.whole("neighbours", neighbours, 2)),
+        everyone=np.arange(size),
+        queue=np.arange(size),
+        waiting=np.zeros(1, np.int64),
+        local=np.zeros(size, np.bool_),
+        found=np.zeros(size, np.int64),
+        locality=checks.number("locality", locality, 0, 1),
+        replacements=checks.whole("replacements", replacements, 1, MAX_REPLACEMENTS),
+    )
+
+
+def new_state(pool: Pool, weights: ArrayLike | None, **options: float | str) -> State:
+    return build_state(checked_weights(weights, pool.pop_size, pool.f.shape[1]), **options)  # type: ignore[arg-type]
+
+
+@lean_helper
+def survey_members(state: State, pool: Pool, first: bool) -> None:
+    survey(state.sub, pool.f[: pool.pop_size], pool.violation[: pool.pop_size], pool.normalize, first)
+
+
+@lean_helper
+def plan_child(state: State, pool: Pool, child: int, n_mates: int) -> None:
+    """Give the next subproblem in the queue a child, from its own solution and distinct mates."""
+    state.waiting[0] -= 1
+    own, parents = state.queue[state.waiting[0]], pool.parents[child]
+    local = state.local[child] = uniform(pool.rng) < state.locality
+    mates = state.neighbours[own] if local else state.everyone
+    parents[0] = own
+    for place in range(1, 1 + n_mates):
+        parents[place] = below_except(pool.rng, len(mates), parents[1:place])
+    for place in range(1, 1 + n_mates):
+        parents[place] = mates[parents[place]]
+
+
+@lean_helper
+def beaten_by(state: State, pool: Pool, child: int) -> int:
+    """Write to `state.found` the members that a child is to replace, and count them."""
+    mates = state.neighbours[pool.parents[child, 0]] if state.local[child] else state.everyone
+    row = pool.first_child + child
+    return find_improved(state.sub, pool.f, pool.violation, row, mates, state.replacements, pool.rng, state.found)
+
+
+@lean_helper
+def seat_first_population(state: State, pool: Pool) -> None:
+    for slot in range(pool.pop_size):
+        take(pool, slot, pool.first_child + slot)
+    pool.counts[MEMBERS] = pool.pop_size
+    survey_members(state, pool, True)
+
+
+@lean_kernel
+def select(state: State, pool: Pool, most: int) -> int:
+    count = min(most, pool.batch_size)
+    for child in range(count):
+        if state.waiting[0] == 0:
+            survey_members(state, pool, False)
+            shuffle_head(pool.rng, state.queue, pool.pop_size)
+            state.waiting[0] = pool.pop_size
+        plan_child(state, pool, child, 2)
+    return count
+
+
+@lean_kernel
+def survive(state: State, pool: Pool, count: int) -> None:
+    if pool.counts[MEMBERS] == 0:
+        seat_first_population(state, pool)
+        return
+    for child in range(count):
+        for i in range(beaten_by(state, pool, child)):
+            take(pool, state.found[i], pool.first_child + child)
+
+
+MOEAD = Scheme(select, survive, new_state, OPTIONS, steady=True)

@@ -1,0 +1,97 @@
+"""Every algorithm and crossover by name, and the settings that each takes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from deap_ahx import checks
+from deap_ahx.kernels import crossover
+from deap_ahx.kernels.rng import Rng
+from deap_ahx.kernels.variation import Rates
+from deap_ahx.schemes.moead import MOEAD
+from deap_ahx.schemes.nsga2 import NSGA2
+from deap_ahx.schemes.pool import Pool, Scheme
+from deap_ahx.schemes.smsemoa import SMSEMOA
+from deap_ahx.schemes.spea2 import SPEA2
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A crossover's kernel, the rates that a user may set, and the rates that differ from `Rates()`."""
+
+    kernel: Callable[..., None]
+    options: tuple[str, ...]
+    preset: Mapping[str, float] = field(default_factory=dict)
+
+
+ALGORITHMS = {"nsga2": NSGA2, "spea2": SPEA2, "smsemoa": SMSEMOA, "moead": MOEAD}
+
+CROSSOVERS = {
+    "ahx": Recipe(crossover.ahx, ("eta", "f")),
+    "hbx": Recipe(crossover.hbx, ("eta", "f", "p1", "p2")),
+    "de": Recipe(crossover.de, ("f", "cr"), {"cxpb": 1.0}),
+    "sbx": Recipe(crossover.sbx, ("eta",)),
+    "sbx-clip": Recipe(crossover.hbx, ("eta",), {"p2": 1.0}),
+}
+
+_SHARED_RATES = ("cxpb", "mutations", "mutation_eta")
+_GREATEST_RATES = {"cxpb": 1, "cr": 1, "p1": 1, "p2": 1, "f": 2}
+
+
+class Algorithm:
+    """An algorithm with settings other than the paper's.
+
+    >>> Algorithm("moead", neighbours=10, scalarizer="pbi")
+    Algorithm('moead', neighbours=10, scalarizer='pbi')
+    """
+
+    def __init__(self, name: str, /, **settings: Any) -> None:
+        self.name = checks.choice("algorithm", name, ALGORITHMS)
+        defaults = ALGORITHMS[self.name].options
+        given = {checks.choice(f"{self.name} setting", key, defaults): value for key, value in settings.items()}
+        self.settings = {**defaults, **{key: np.asarray(value, object).tolist() for key, value in given.items()}}
+
+    def __repr__(self) -> str:
+        return _describe(self, ALGORITHMS[self.name].options)
+
+
+class Crossover:
+    """A crossover, and the mutation after it, with settings other than the paper's.
+
+    >>> Crossover("hbx", p1=0.9, mutations=0.5)
+    Crossover('hbx', p1=0.9, mutations=0.5)
+    """
+
+    def __init__(self, name: str, /, **settings: float) -> None:
+        self.name = checks.choice("crossover", name, CROSSOVERS)
+        recipe = CROSSOVERS[self.name]
+        self.settings = {key: getattr(Rates(**recipe.preset), key) for key in recipe.options + _SHARED_RATES}
+        for given, value in settings.items():
+            key = checks.choice(f"{self.name} setting", given, self.settings)
+            self.settings[key] = checks.number(key, value, 0, _GREATEST_RATES.get(key, np.inf))
+
+    def __repr__(self) -> str:
+        return _describe(self, Crossover(self.name).settings)
+
+
+def _describe(part: Algorithm | Crossover, defaults: Mapping[str, Any]) -> str:
+    changed = [f", {key}={value!r}" for key, value in part.settings.items() if value != defaults[key]]
+    return f"{type(part).__name__}({part.name!r}{''.join(changed)})"
+
+
+def kernel_and_rates(part: Crossover) -> tuple[Callable[..., None], Rates]:
+    recipe = CROSSOVERS[part.name]
+    return recipe.kernel, Rates(**{**recipe.preset, **part.settings})
+
+
+def start(
+    scheme: Scheme, algorithm: Algorithm, pop_size: int, n_obj: int, batch_size: int | None, normalize: bool, rng: Rng
+) -> tuple[Pool, Any]:
+    """An empty pool and the scheme's state, from checked settings."""
+    pop_size = checks.whole("the population size", pop_size, scheme.least_size, checks.MAX_POPULATION)
+    if batch_size is not None:
+        batch_size = checks.whole("batch_size", batch_size, 1, pop_size)
+    pool = scheme.new_pool(pop_size, n_obj, batch_size, checks.flag("normalize", normalize), rng)
+    return pool, scheme.new_state(pool, **algorithm.settings)

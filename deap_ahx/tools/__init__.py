@@ -1,0 +1,1 @@
+"""Operators for a DEAP toolbox, as in `deap.tools`."""

@@ -1,0 +1,101 @@
+"""MOEA/D's subproblems for DEAP."""
+
+import random
+from collections.abc import Iterator, MutableSequence, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_ahx import checks
+from deap_ahx.kernels.decomposition import find_improved, scalarize, survey
+from deap_ahx.schemes.moead import build_state, checked_weights
+from deap_ahx.schemes.registry import Algorithm
+from deap_ahx.tools.individuals import Individual, scores
+
+
+class Decomposition:
+    """`size` scalar subproblems over `n_obj` objectives; member i of the population solves the i-th.
+
+        decomposition = Decomposition(len(population), 2)
+        for i, mates in decomposition.visit(population):
+            child = ...  # from population[i] and two of mates, evaluated
+            decomposition.replace(population, child, mates)
+
+    `weights` are evenly spread unless given. Mates are a subproblem's `neighbours` nearest with chance
+    `locality`, else everyone. A child replaces at most `replacements` of them. `scalarizer` is
+    "tchebycheff", or "pbi" with penalty `theta`. An object keeps the ideal point of one run.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        n_obj: int,
+        *,
+        weights: ArrayLike | None = None,
+        neighbours: int = 20,
+        locality: float = 0.9,
+        replacements: int = 2,
+        scalarizer: str = "tchebycheff",
+        theta: float = 5.0,
+        normalize: bool = True,
+    ) -> None:
+        size = checks.whole("size", size, 2, checks.MAX_POPULATION)
+        self.weights = checked_weights(weights, size, checks.whole("n_obj", n_obj, 1, checks.MAX_OBJECTIVES))
+        self._state = build_state(self.weights, neighbours, locality, replacements, scalarizer, theta)
+        self.neighbours = self._state.neighbours.copy()
+        self._normalize = checks.flag("normalize", normalize)
+        self._surveyed = False
+        self._algorithm = Algorithm(
+            "moead",
+            weights=self.weights,
+            neighbours=neighbours,
+            locality=locality,
+            replacements=replacements,
+            scalarizer=scalarizer,
+            theta=theta,
+        )
+
+    def visit(self, population: Sequence[Individual]) -> Iterator[tuple[int, list[int]]]:
+        """One round: each subproblem in random order, with the positions of its mates."""
+        self._survey(population)
+        for index in random.sample(range(len(population)), len(population)):
+            local = random.random() < self._state.locality
+            yield index, (self.neighbours[index] if local else self._state.everyone).tolist()
+
+    def replace(self, population: MutableSequence[Individual], child: Individual, mates: Sequence[int]) -> list[int]:
+        """Put an evaluated child in the place of mates that it beats, and return those positions."""
+        if not self._surveyed:
+            self._survey(population)
+        size, state = len(self.weights), self._state
+        places = np.unique(np.array(mates, np.int64))
+        if len(places) and not 0 <= places[0] <= places[-1] < size:
+            raise ValueError(f"mates must be positions from 0 to {size - 1}, not {list(mates)}")
+        f, violation = np.zeros((size + 1, self.weights.shape[1])), np.zeros(size + 1)
+        rows = [*places.tolist(), size]
+        f[rows], violation[rows] = self._scores([population[i] for i in rows[:-1]] + [child])
+        rng = np.array([random.getrandbits(64)], np.uint64)
+        count = find_improved(state.sub, f, violation, size, places, state.replacements, rng, state.found)
+        replaced: list[int] = state.found[:count].tolist()
+        for place in replaced:
+            population[place] = child
+        return replaced
+
+    def scalarize(self, individual: Individual, index: int) -> float:
+        """An individual's value on a subproblem, from the ideal point so far. Less is better."""
+        index = checks.whole("index", index, 0, len(self.weights) - 1)
+        if not self._surveyed:
+            raise ValueError("there is no ideal point yet; call visit() or replace() with a population first")
+        f, violation = self._scores([individual])
+        return scalarize(self._state.sub, index, f, 0) if violation[0] < np.inf else np.inf
+
+    def _scores(self, individuals: Sequence[Individual]) -> tuple[np.ndarray, np.ndarray]:
+        f, violation = scores(individuals)
+        if f.shape[1] != self.weights.shape[1]:
+            raise ValueError(f"individuals have {f.shape[1]} objectives, but n_obj is {self.weights.shape[1]}")
+        return f, violation
+
+    def _survey(self, population: Sequence[Individual]) -> None:
+        if len(population) != len(self.weights):
+            raise ValueError(f"the population has {len(population)} members for {len(self.weights)} subproblems")
+        survey(self._state.sub, *self._scores(population), self._normalize, not self._surveyed)
+        self._surveyed = True

@@ -1,0 +1,40 @@
+"""Compiled drop-ins for DEAP's `selNSGA2` and `selSPEA2`.
+
+All selectors return min(k, len(individuals)) distinct positions. An individual's optional `violation`
+comes before its objectives, and one with a NaN or infinite objective comes last.
+"""
+
+from collections.abc import Sequence
+
+from deap_ahx import checks
+from deap_ahx.kernels.crowding import best_by_crowding
+from deap_ahx.kernels.strength import rank_by_strength
+from deap_ahx.tools.individuals import Individual, how_many, scores
+
+
+def selNSGA2(individuals: Sequence[Individual], k: int, nd: str = "standard") -> list[Individual]:
+    """The best `k` by Pareto rank, then by crowding distance.
+
+    Sets `fitness.crowding_dist` on them, for DEAP's `selTournamentDCD`. `nd` is accepted as in DEAP,
+    and changes nothing.
+    """
+    checks.choice("nd", nd, ("standard", "log"))
+    if not (k := how_many(individuals, k)):
+        return []
+    chosen, distances = best_by_crowding(*scores(individuals), k)
+    survivors = [individuals[i] for i in chosen.tolist()]
+    for individual, distance in zip(survivors, distances[chosen].tolist(), strict=True):
+        individual.fitness.crowding_dist = distance
+    return survivors
+
+
+def selSPEA2(individuals: Sequence[Individual], k: int, *, normalize: bool = False) -> list[Individual]:
+    """The best `k` by SPEA2's strength fitness; too many non-dominated ones are thinned by distance.
+
+    Distances are unscaled, as in DEAP. Pass `normalize=True` if the objectives differ in scale.
+    """
+    normalize = checks.flag("normalize", normalize)
+    if not (k := how_many(individuals, k)):
+        return []
+    ranked, _ = rank_by_strength(*scores(individuals), k, normalize)
+    return [individuals[i] for i in ranked[:k].tolist()]
