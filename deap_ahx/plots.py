@@ -60,7 +60,9 @@ def plot_front(
 
 
 def add_axes(figure: "Figure", n_obj: int, place: tuple[int, int, int] = (1, 1, 1)) -> Any:
-    return figure.add_subplot(*place, **({"projection": "3d", "computed_zorder": False} if n_obj == 3 else {}))
+    if n_obj == 3:
+        return figure.add_subplot(*place, projection="3d", computed_zorder=False)
+    return figure.add_subplot(*place)
 
 
 def draw_front(

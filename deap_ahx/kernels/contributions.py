@@ -8,7 +8,7 @@ import numpy as np
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.dominance import cut_front, remove_at, sort_fronts
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
-from deap_ahx.kernels.rows import copy_into, extent, filled, positions, sort_by, unit
+from deap_ahx.kernels.rows import column, copy_into, extent, filled, positions, sort_by, unit
 
 REFERENCE_OFFSET = 100.0
 _RAYS = 128
@@ -134,9 +134,9 @@ def _sliced_volume(corners: Floats, box: Floats, enough: float) -> float:
     """Four objectives: the part of `box` that no corner covers, slice by slice. Stops at `enough`."""
     count = len(corners)
     by_x, by_z, by_w = positions(count), positions(count), positions(count)
-    sort_by(by_x, corners[:, 0])
-    sort_by(by_z, corners[:, 2])
-    sort_by(by_w, corners[:, 3])
+    sort_by(by_x, column(corners, 0))
+    sort_by(by_z, column(corners, 2))
+    sort_by(by_w, column(corners, 3))
     volume, w = 0.0, 0.0
     for i in range(count + 1):
         next_w, z = corners[by_w[i], 3] if i < count else box[3], 0.0

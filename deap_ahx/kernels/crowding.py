@@ -15,10 +15,13 @@ def assign_crowding(f: Floats, front: Ints, distance: Floats) -> None:
     The extremes get infinity, but a constant objective has none. Reorders `front`.
     """
     n_obj, last = f.shape[1], len(front) - 1
+    key = np.empty(len(f), np.float64)
     for row in front:
         distance[row] = 0.0 if last > 1 else np.inf
     for k in range(n_obj - 1, -1, -1):
-        sort_by(front, f[:, k])
+        for row in front:
+            key[row] = f[row, k]
+        sort_by(front, key)
         width = n_obj * (f[front[last], k] - f[front[0], k])
         if width > 0.0:
             distance[front[0]] = distance[front[last]] = np.inf

@@ -6,21 +6,26 @@ A row has objectives `f[row]` and a `violation[row]`: 0 if feasible, infinite if
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.jit import helper, lean_helper
-from deap_ahx.kernels.rows import positions, sort_by
+from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
+from deap_ahx.kernels.rows import column, positions, sort_by
 
 
-@lean_helper
-def mark_if_failed(f: Floats, violation: Floats, row: int) -> bool:
-    """Rank a row with NaN or infinity last, and zero its objectives so that no arithmetic meets them."""
-    failed = not violation[row] < np.inf
-    for k in range(f.shape[1]):
-        failed |= not abs(f[row, k]) < np.inf
-    if failed:
-        violation[row] = np.inf
+@lean_kernel
+def mark_failures(f: Floats, violation: Floats) -> int:
+    """Rank rows with NaN or infinity last, and count them. Their objectives become 0, to keep arithmetic finite."""
+    failures = 0
+    for row in range(len(f)):
+        finite = violation[row] < np.inf
         for k in range(f.shape[1]):
-            f[row, k] = 0.0
-    return failed
+            finite &= -np.inf < f[row, k] < np.inf
+        if not finite:
+            failures += 1
+            violation[row] = np.inf
+            for k in range(f.shape[1]):
+                f[row, k] = 0.0
+        elif violation[row] < 0.0:
+            violation[row] = 0.0
+    return failures
 
 
 @lean_helper
@@ -60,7 +65,7 @@ def insert_in_order(f: Floats, violation: Floats, order: Ints, count: int, row: 
 @helper
 def sweep_order(f: Floats, violation: Floats) -> Ints:
     order = positions(len(f))
-    sort_by(order, f[:, f.shape[1] - 1])
+    sort_by(order, column(f, f.shape[1] - 1))
     sort_by(order, violation)
     for i in range(len(order)):  # settles ties
         insert_in_order(f, violation, order, i, order[i])

@@ -10,30 +10,30 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
-from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, or that the engine's loop takes as an argument."""
-    return _cached(numba.njit(function, error_model="numpy"))
+    return cast(F, _Kernel(function, _nrt=True))
 
 
 def lean_kernel(function: F) -> F:
     """A `kernel` that allocates nothing, and so is spared numba's reference counting."""
-    return _cached(numba.njit(function, error_model="numpy", _nrt=False))
+    return cast(F, _Kernel(function, _nrt=False))
 
 
 def helper(function: F) -> F:
-    """Compile a function into the kernels that call it. It may allocate."""
-    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=True)(function))
+    """Compile a function only into the kernels that call it, which is quicker. Python runs it as it is."""
+    return cast(F, _Helper(function, _nrt=True))
 
 
 def lean_helper(function: F) -> F:
     """A `helper` that allocates nothing."""
-    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function))
+    return cast(F, _Helper(function, _nrt=False))
 
 
 def entry_point(function: Any, *arguments: Any) -> Any:
@@ -63,7 +63,25 @@ class _Cache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def _cached(dispatcher: Any) -> Any:
-    with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
-        dispatcher._cache = _Cache(dispatcher.py_func)
-    return dispatcher
+class _Compiled(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        super().__init__(function, targetoptions={"nopython": True, "error_model": "numpy", **options})
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # numba would compile a fresh copy for each constant argument.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+class _Kernel(_Compiled):
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        super().__init__(function, **options)
+        with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
+            self._cache = _Cache(function)
+
+
+class _Helper(_Compiled):
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        super().__init__(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+    def __call__(self, *args: Any) -> Any:
+        return self.py_func(*args)

@@ -30,6 +30,14 @@ def copy_into(target: Floats, source: Floats) -> None:
 
 
 @helper
+def column(f: Floats, k: int) -> Floats:
+    result = np.empty(len(f), np.float64)
+    for row in range(len(f)):
+        result[row] = f[row, k]
+    return result
+
+
+@helper
 def sort_by(order: Ints, key: Floats) -> None:
     """Sort `order` in place by ascending key[order[i]]: a stable merge sort, linear on sorted input."""
     count = len(order)
@@ -53,11 +61,11 @@ def sort_by(order: Ints, key: Floats) -> None:
 
 
 @lean_helper
-def extent(f: Floats, rows: Ints, column: int) -> tuple[float, float]:
-    """The least and greatest value of one column over `rows`."""
+def extent(f: Floats, rows: Ints, k: int) -> tuple[float, float]:
+    """The least and greatest value of column `k` over `rows`."""
     least, greatest = np.inf, -np.inf
     for row in rows:
-        value = f[row, column]
+        value = f[row, k]
         least = value if value < least else least
         greatest = value if value > greatest else greatest
     return least, greatest

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +30,7 @@ class Benchmark(Problem):
         self.hv_reference = np.array(hv_reference, dtype=np.float64)
         super().__init__(self.__call__, low, up, n_obj=len(self.hv_reference), name=name)
         self._objective, self._n_position, self._front = objective, n_position, front
+        self._sizes: dict[str, Any] = {}  # what `get_problem` was asked for
 
     def front(self) -> Floats:
         """Evenly spread points of the Pareto front, computed from the problem's definition."""
@@ -40,8 +42,6 @@ class Benchmark(Problem):
         else:
             for design, row in zip(x, values, strict=True):
                 self._objective(design, row, self._n_position)
-
-    _sizes: dict[str, int]
 
     def __reduce__(self) -> tuple[object, ...]:
         # By name, so that a worker loads the kernel from its own cache.

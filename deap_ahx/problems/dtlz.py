@@ -5,6 +5,7 @@ The first n_obj - 1 variables give the position on the front, and the rest the d
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.problems import fronts
-from deap_ahx.problems.benchmark import Benchmark
+from deap_ahx.problems.benchmark import Benchmark, Objective
 
 
 @lean_helper
@@ -123,7 +124,7 @@ def _patch_front(n_obj: int) -> Floats:
 
 
 # The objective, the usual number of distance variables, and the front.
-SUITE = {
+SUITE: dict[str, tuple[Objective, int, Callable[[int], Floats]]] = {
     "dtlz1": (dtlz1, 5, _plane_front),
     "dtlz2": (dtlz2, 10, _sphere_front),
     "dtlz3": (dtlz3, 10, _sphere_front),

@@ -1,6 +1,7 @@
 """Shapes that the suites' Pareto fronts share, sampled evenly."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -28,7 +29,7 @@ def curve(shape: Callable[[Floats], tuple[Floats, ...]], count: int = CURVE_POIN
     spacing = length[-1] / max(count - 1 - gaps.sum(), 1)
     ends = [0, *(np.flatnonzero(gaps) + 1), len(points)]
     picks = []
-    for start, stop in zip(ends, ends[1:], strict=False):
+    for start, stop in itertools.pairwise(ends):
         piece = length[start:stop]
         marks = np.linspace(piece[0], piece[-1], round((piece[-1] - piece[0]) / spacing) + 1)
         picks.append(start + np.round(np.interp(marks, piece, np.arange(len(piece))) + 1e-3).astype(int))
@@ -46,7 +47,7 @@ def cube(dimensions: int) -> Floats:
         side = np.linspace(0.0, 1.0, math.isqrt(_DENSE) + 1)
         return np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     primes = [p for p in range(2, 240) if all(p % d for d in range(2, p))]
-    return np.outer(np.arange(_DENSE // 2), np.sqrt(primes[:dimensions])) % 1.0
+    return np.outer(np.arange(_DENSE // 2), np.sqrt(primes[:dimensions])).astype(np.float64) % 1.0
 
 
 @functools.cache

@@ -100,7 +100,9 @@ class Problem:
             _store_part(output[0], values[..., : self.n_obj], "objective", "n_obj")
             _store_part(output[1], values[..., self.n_obj :], "constraint", "n_constr")
         else:
-            raise WrongValues(f"with constraints the function must return (objectives, constraints), not {output!r:.80}")
+            raise WrongValues(
+                f"with constraints the function must return (objectives, constraints), not {output!r:.80}"
+            )
 
     def __repr__(self) -> str:
         name = f" {self.name}" if self.name else ""
@@ -126,7 +128,9 @@ def _store_part(output: Any, target: Floats, kind: str, option: str) -> None:
     elif target.ndim == 1:
         raise WrongValues(f"got {values.size} {kind} values, but {option} is {target.size}")
     else:
-        raise WrongValues(f"got {kind} values of shape {values.shape}, not {target.shape}: a row a design, {option} wide")
+        raise WrongValues(
+            f"got {kind} values of shape {values.shape}, not {target.shape}: a row a design, {option} wide"
+        )
 
 
 def _names(option: str, names: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ Pareto set. Variable j, counted from 1, belongs to objective (j - 1) mod n_obj.
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from deap_ahx.arrays import Floats
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.spread import lattice
 from deap_ahx.problems import fronts
-from deap_ahx.problems.benchmark import Benchmark
+from deap_ahx.problems.benchmark import Benchmark, Objective
 
 _SINE, _TWISTED, _POWER, _SHEET = range(4)  # Pareto sets
 _SQUARE, _PLATEAU, _WAVY, _RUGGED, _COUPLED = range(5)  # penalties for leaving them
@@ -146,7 +147,7 @@ def _uf9_front() -> Floats:
 _octant_front = functools.partial(fronts.ellipsoid, 1.0, 1.0, 1.0)
 
 # The objective, the number of objectives, the bounds of the distance variables, and the front.
-SUITE = {
+SUITE: dict[str, tuple[Objective, int, tuple[int, int], Callable[[], Floats]]] = {
     "uf1": (uf1, 2, (-1, 1), fronts.convex),
     "uf2": (uf2, 2, (-1, 1), fronts.convex),
     "uf3": (uf3, 2, (0, 1), fronts.convex),
@@ -165,4 +166,4 @@ def build(name: str, n_var: int = 30) -> Benchmark:
     n_var = checks.whole("n_var", n_var, 2 * n_obj - 1, checks.MAX_VARIABLES)
     low, up = np.full(n_var, float(least)), np.full(n_var, float(most))
     low[: n_obj - 1], up[: n_obj - 1] = 0.0, 1.0
-    return Benchmark(name, objective, low, up, front, [2] * n_obj)  # type: ignore[arg-type]
+    return Benchmark(name, objective, low, up, front, [2] * n_obj)

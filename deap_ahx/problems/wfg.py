@@ -49,7 +49,9 @@ def _deceptive(y: float) -> float:
 @lean_helper
 def _multimodal(y: float, hill_size: float) -> float:
     offset = (0.35 - y) / 0.7 if y <= 0.35 else (0.35 - y) / 1.3
-    return (1.0 + math.cos(122.0 * math.pi * (0.5 - abs(offset))) + 4.0 * hill_size * offset * offset) / (hill_size + 2.0)
+    return (1.0 + math.cos(122.0 * math.pi * (0.5 - abs(offset))) + 4.0 * hill_size * offset * offset) / (
+        hill_size + 2.0
+    )
 
 
 @lean_helper

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.problems import fronts
-from deap_ahx.problems.benchmark import Benchmark
+from deap_ahx.problems.benchmark import Benchmark, Objective
 
 
 @lean_helper
@@ -67,7 +68,8 @@ def _zdt6_front() -> Floats:
     return fronts.concave(_zdt6_first(math.atan(9 * math.pi) / (6 * math.pi)))  # where f1 is least
 
 
-SUITE = {
+# The objective, the usual number of variables, and the front.
+SUITE: dict[str, tuple[Objective, int, Callable[[], Floats]]] = {
     "zdt1": (zdt1, 30, fronts.convex),
     "zdt2": (zdt2, 30, fronts.concave),
     "zdt3": (zdt3, 30, _zdt3_front),

@@ -53,7 +53,7 @@ def nearest_weights(weights: Floats, count: int) -> Ints:
     """For each weight vector, the `count` nearest, itself first."""
     nearest = np.empty((len(weights), min(count, len(weights))), np.int64)
     for start in range(0, len(weights), 64):  # in blocks, to keep memory linear
-        distances = sum((column[start : start + 64, None] - column) ** 2 for column in weights.T)
+        distances = np.sum([(column[start : start + 64, None] - column) ** 2 for column in weights.T], axis=0)
         np.fill_diagonal(distances[:, start:], -1.0)
         nearest[start : start + 64] = distances.round(12).argsort(kind="stable")[:, : nearest.shape[1]]
     return nearest

@@ -8,8 +8,7 @@ import numpy as np
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.kernels.dominance import mark_if_failed
-from deap_ahx.kernels.jit import lean_kernel
+from deap_ahx.kernels.dominance import mark_failures
 
 Individual = Any  # whatever `creator.create` made
 
@@ -35,21 +34,13 @@ def minimised(individuals: Sequence[Individual], weights: Floats) -> Floats:
     return values.reshape(-1, len(weights)) / -np.abs(weights)
 
 
-@lean_kernel
-def _mark_failures(f: Floats, violation: Floats) -> None:
-    for row in range(len(f)):
-        if violation[row] < 0.0:
-            violation[row] = 0.0
-        mark_if_failed(f, violation, row)
-
-
 def scores(individuals: Sequence[Individual], weights: Floats | None = None) -> tuple[Floats, Floats]:
     """Objectives and violations as the kernels take them."""
     f = minimised(individuals, fitness_weights(individuals[0]) if weights is None else weights)
     violation = checks.floats("violation", [getattr(individual, "violation", 0.0) for individual in individuals])
     if violation.ndim != 1:
         raise ValueError(f"an individual's violation must be one number, not {violation[0]}; sum the positive parts")
-    _mark_failures(f, violation)
+    mark_failures(f, violation)
     return f, violation
 
 

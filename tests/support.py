@@ -1,0 +1,70 @@
+"""Individuals and toolboxes for the tests."""
+
+import array
+import functools
+import random
+from pathlib import Path
+
+import numpy as np
+from deap import base, benchmarks, creator, tools
+
+ROOT = Path(__file__).parent.parent
+
+creator.create("FitnessPair", base.Fitness, weights=(-1.0, -1.0))
+creator.create("OnList", list, fitness=creator.FitnessPair)
+creator.create("OnArray", array.array, typecode="d", fitness=creator.FitnessPair)
+creator.create("OnNdarray", np.ndarray, fitness=creator.FitnessPair)
+
+
+@functools.cache
+def kind(*weights):
+    fitness = type("Fitness", (base.Fitness,), {"weights": weights})
+
+    class Individual(list):
+        def __init__(self, genes=()):
+            super().__init__(genes)
+            self.fitness = fitness()
+
+    return Individual
+
+
+def scored(points, weights=None, violations=None):
+    """Individuals with these fitness values. Each one's only gene is its position."""
+    individuals = [kind(*(weights or [-1.0] * len(point)))([i]) for i, point in enumerate(points)]
+    for i, individual in enumerate(individuals):
+        individual.fitness.values = tuple(points[i])
+        if violations is not None:
+            individual.violation = violations[i]
+    return individuals
+
+
+def positions(individuals):
+    return sorted(individual[0] for individual in individuals)
+
+
+def values(individuals):
+    return sorted(individual.fitness.values for individual in individuals)
+
+
+def population(size=20, n_var=5, individual=None):
+    return [(individual or creator.OnList)([random.random() for _ in range(n_var)]) for _ in range(size)]
+
+
+def toolbox_with(mate, evaluate=benchmarks.zdt1):
+    toolbox = base.Toolbox()
+    toolbox.register("evaluate", evaluate)
+    toolbox.register("mate", mate)
+    toolbox.register("mutate", tools.mutPolynomialBounded, low=0.0, up=1.0, eta=20.0, indpb=0.2)
+    toolbox.register("select", tools.selNSGA2)
+    return toolbox
+
+
+class Counted:
+    """A function that keeps what it was called with."""
+
+    def __init__(self, function):
+        self.function, self.calls = function, []
+
+    def __call__(self, x):
+        self.calls.append(tuple(x))
+        return self.function(x)

@@ -1,0 +1,141 @@
+import math
+import random
+
+import literal
+import numpy as np
+import pytest
+from deap import benchmarks, creator, tools
+from support import Counted, kind, population, toolbox_with
+
+from deap_ahx import AHX, DE, Decomposition, eaMOEAD, eaNSGA2, eaSMSEMOA, eaSPEA2, get_problem, igd
+from deap_ahx.kernels.rng import new_rng
+from deap_ahx.schemes.pool import TRANSFERS
+from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, start
+
+LOOPS = [eaNSGA2, eaSPEA2, eaSMSEMOA, eaMOEAD]
+each_loop = pytest.mark.parametrize("loop", LOOPS)
+
+
+@each_loop
+def test_converges_with_exact_budget_logbook_and_hall_of_fame(loop, capsys):
+    ahx, evaluate, members = AHX(0, 1), Counted(benchmarks.zdt1), population(31)
+    stats, fame = tools.Statistics(lambda member: member.fitness.values[1]), tools.HallOfFame(1)
+    stats.register("least", min)
+    final, logbook = loop(
+        members, toolbox_with(ahx, evaluate), max_evaluations=2000, stats=stats, halloffame=fame, verbose=True
+    )
+    assert final is members and len(set(map(id, final))) == len(final)
+    assert len(evaluate.calls) == sum(logbook.select("nevals")) == 2000
+    assert logbook.select("gen") == list(range(65)) and "least" in capsys.readouterr().out
+    assert all(member.fitness.values == benchmarks.zdt1(member) for member in final)
+    assert fame[0].fitness.values == min(map(benchmarks.zdt1, evaluate.calls))
+    assert igd(final, get_problem("zdt1").front()) < 0.05
+    assert ahx.progress > 0.98
+
+
+@each_loop
+@pytest.mark.parametrize("container", ["OnList", "OnArray", "OnNdarray"])
+def test_random_seed_repeats_a_run_and_parents_are_left_alone(loop, container):
+    def run(seed):
+        random.seed(seed)
+        first = population(9, 5, getattr(creator, container))
+        before = np.array(first)
+        final, _ = loop(list(first), toolbox_with(AHX(0, 1)), max_evaluations=100)
+        assert np.array_equal(first, before)
+        return np.array(final).tolist()
+
+    assert run(1) == run(1) != run(2)
+
+
+@each_loop
+def test_takes_any_two_parent_crossover(loop):
+    final, _ = loop(population(), toolbox_with(tools.cxTwoPoint), max_evaluations=1500)
+    assert igd(final, get_problem("zdt1").front()) < 0.2
+
+
+def test_a_decorated_ahx_still_gets_progress_and_donors():
+    ahx, seen = AHX(0, 1), []
+    toolbox = toolbox_with(lambda a, b: (ahx(a, b), seen.append(ahx.progress))[0])
+    eaNSGA2(population(10), toolbox, max_evaluations=40, cxpb=1)
+    assert sorted(set(seen)) == [0.25, 0.5, 0.75]
+
+    evaluate = Counted(lambda x: (0.0, 0.0))
+    toolbox = toolbox_with(DE(-99, 99, f=1), evaluate)
+    toolbox.register("mutate", lambda individual: (individual,))
+    eaNSGA2([creator.OnList([gene]) for gene in (1.0, 4.0, 16.0)], toolbox, max_evaluations=6, cxpb=1)
+    assert {gene for (gene,) in evaluate.calls[3:]} <= {1 + 4 - 16, 1 + 16 - 4, 4 + 16 - 1}
+
+
+@each_loop
+def test_maximised_and_badly_scaled_objectives(loop):
+    toolbox = toolbox_with(AHX(0, 1), lambda x: (-x[0], 1e6 * benchmarks.zdt1(x)[1]))
+    final, _ = loop(population(30, 5, kind(1.0, -1.0)), toolbox, max_evaluations=2000)
+    assert igd([benchmarks.zdt1(member) for member in final], get_problem("zdt1").front()) < 0.05
+
+
+@each_loop
+def test_violation_comes_from_the_toolbox(loop):
+    toolbox, fame = toolbox_with(AHX(0, 1)), tools.ParetoFront()
+    toolbox.register("violation", lambda x: (0.9 - x[0], x[1] - 0.1))
+    final, _ = loop(population(), toolbox, max_evaluations=600, halloffame=fame)
+    assert all(member.violation == 0 and member[0] >= 0.9 and member[1] <= 0.1 for member in [*final, *fame])
+
+
+@each_loop
+def test_failed_evaluations_reach_no_archive(loop):
+    toolbox = toolbox_with(AHX(0, 1), lambda x: (math.nan, -math.inf) if x[0] < 0.3 else benchmarks.zdt1(x))
+    fame = tools.ParetoFront()
+    final, _ = loop(population(), toolbox, max_evaluations=600, halloffame=fame)
+    assert len(fame) > 5 and all(member[0] >= 0.3 for member in [*final, *fame])
+
+
+@each_loop
+def test_a_collapsed_population_runs(loop):
+    members = [creator.OnList([0.5] * 5)] * 3
+    final, logbook = loop(members, toolbox_with(AHX(0, 1)), max_evaluations=200)
+    assert sum(logbook.select("nevals")) == 200 and any(member != [0.5] * 5 for member in final)
+
+
+@each_loop
+def test_bad_input_is_refused_before_any_evaluation(loop):
+    evaluate = Counted(benchmarks.zdt1)
+    toolbox = toolbox_with(AHX(0, 1), evaluate)
+    for size, options, message in [
+        (2, {"max_evaluations": 99}, "population size .* not 2"),
+        (20, {"max_evaluations": 5}, "at least 20"),
+        (20, {"max_evaluations": 99, "cxpb": 90}, "cxpb"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            loop(population(size), toolbox, **options)
+    toolbox.unregister("mutate")
+    with pytest.raises(ValueError, match="mutate"):
+        loop(population(), toolbox, max_evaluations=99)
+    assert not evaluate.calls
+
+
+@pytest.mark.parametrize("loop", [eaSMSEMOA, eaMOEAD])
+def test_batches_go_to_the_toolbox_map(loop):
+    toolbox, sizes = toolbox_with(AHX(0, 1)), []
+    toolbox.register("map", lambda function, batch: (sizes.append(len(batch)), map(function, batch))[1])
+    loop(population(), toolbox, max_evaluations=40, batch_size=8)
+    assert sizes == [20, 8, 8, 4]
+
+
+def test_moead_takes_a_decomposition():
+    decomposition = Decomposition(10, 2, weights=[(1, 1)] * 10, scalarizer="pbi", normalize=False)
+    toolbox = toolbox_with(AHX(0, 1), lambda x: (x[0] + x[1], 1 - x[0] + x[1]))
+    final, _ = eaMOEAD(population(10, 2), toolbox, max_evaluations=1000, decomposition=decomposition)
+    assert np.ptp([member[0] for member in final]) < 0.05
+
+
+@pytest.mark.parametrize("n_obj", [2, 3, 4])
+def test_incremental_smsemoa_matches_the_literal_version(n_obj):
+    scheme, rng = ALGORITHMS["smsemoa"], np.random.default_rng(n_obj)
+    pool, state = start(scheme, Algorithm("smsemoa", offset=1.0), 10, n_obj, 1, False, new_rng(0))
+    pool.f[10:] = rng.random((10, n_obj))
+    scheme.survive(state, pool, 10)
+    for step in range(80):
+        pool.f[10], pool.counts[TRANSFERS] = rng.random(n_obj) - step / 300, 0
+        before = pool.f[:11].copy()
+        scheme.survive(state, pool, 1)
+        assert sorted(pool.f[:10].tolist()) == sorted(before[literal.hypervolume_selection(before, 10, 1.0)].tolist())
