@@ -11,12 +11,17 @@ if TYPE_CHECKING:
     from deap_ahx.algorithms import eaNSGA2 as eaNSGA2
     from deap_ahx.algorithms import eaSMSEMOA as eaSMSEMOA
     from deap_ahx.algorithms import eaSPEA2 as eaSPEA2
+    from deap_ahx.engine.optimize import optimize as optimize
+    from deap_ahx.engine.optimizer import Optimizer as Optimizer
+    from deap_ahx.engine.result import Result as Result
     from deap_ahx.indicators import hypervolume as hypervolume
     from deap_ahx.indicators import igd as igd
     from deap_ahx.indicators import igd_plus as igd_plus
     from deap_ahx.plots import plot_front as plot_front
     from deap_ahx.problems.catalogue import get_problem as get_problem
     from deap_ahx.problems.problem import Problem as Problem
+    from deap_ahx.schemes.registry import Algorithm as Algorithm
+    from deap_ahx.schemes.registry import Crossover as Crossover
     from deap_ahx.tools.crossover import AHX as AHX
     from deap_ahx.tools.crossover import DE as DE
     from deap_ahx.tools.crossover import HBX as HBX
@@ -30,10 +35,14 @@ __version__ = "0.1.0"
 # Names load on first use, so that `--help` and worker processes do not wait for numba.
 _EXPORTS = {
     "algorithms": ("eaMOEAD", "eaNSGA2", "eaSMSEMOA", "eaSPEA2"),
+    "engine.optimize": ("optimize",),
+    "engine.optimizer": ("Optimizer",),
+    "engine.result": ("Result",),
     "indicators": ("hypervolume", "igd", "igd_plus"),
     "plots": ("plot_front",),
     "problems.catalogue": ("get_problem",),
     "problems.problem": ("Problem",),
+    "schemes.registry": ("Algorithm", "Crossover"),
     "tools.crossover": ("AHX", "DE", "HBX"),
     "tools.decomposition": ("Decomposition",),
     "tools.hypervolume": ("selHypervolume",),

@@ -16,7 +16,7 @@ from deap_ahx.kernels.rng import new_rng
 from deap_ahx.schemes.pool import MEMBERS, TRANSFERS
 from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, start
 from deap_ahx.tools.decomposition import Decomposition
-from deap_ahx.tools.individuals import Individual, fitness_weights, scores
+from deap_ahx.tools.individuals import Individual, clone_function, fitness_weights, scores
 from deap_ahx.tools.progress import LoopState, running_loop
 
 Outcome = tuple[list[Individual], Logbook]
@@ -110,6 +110,7 @@ class _Loop:
         if not len(population):
             raise ValueError("the population is empty; make one with toolbox.population(n=100)")
         self.population, self.toolbox, self.cxpb = population, toolbox, checks.number("cxpb", cxpb, 0, 1)
+        self.clone = clone_function(toolbox)
         self.weights = fitness_weights(population[0])
         self.scheme, rng = ALGORITHMS[algorithm.name], new_rng(random.getrandbits(64))
         self.pool, self.state = start(
@@ -148,7 +149,7 @@ class _Loop:
         try:
             for first in range(0, count, step):
                 litter = plans[first : first + step]
-                pair = [toolbox.clone(rows[litter[0][0]]), toolbox.clone(rows[litter[0][1]])]
+                pair = [self.clone(rows[litter[0][0]]), self.clone(rows[litter[0][1]])]
                 if random.random() < self.cxpb:
                     self.clock.donors = [rows[litter[0][2]], rows[_third_parent(litter)]]
                     pair = toolbox.mate(*pair) or pair
@@ -181,7 +182,7 @@ class _Loop:
         self.scheme.survive(self.state, pool, len(children))
         seated = set()
         for slot, row in pool.transfers[: pool.counts[TRANSFERS]].tolist():
-            rows[slot] = self.toolbox.clone(rows[row]) if row in seated else rows[row]
+            rows[slot] = self.clone(rows[row]) if row in seated else rows[row]
             seated.add(row)
         self.population[:] = rows[: pool.counts[MEMBERS]]
         return [child for child, excess in zip(children, violation.tolist(), strict=True) if not excess]

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from deap_ahx import checks
 from deap_ahx.arrays import Flags, Floats
 
+MOST_HYPERVOLUME_OBJECTIVES = 6  # summaries and reports leave it out above this, where it takes minutes
+
 
 def igd(points: Any, front: Any) -> float:
     """Inverted generational distance: the mean distance from each point of `front` to the nearest of `points`.

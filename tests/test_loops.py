@@ -139,3 +139,16 @@ def test_incremental_smsemoa_matches_the_literal_version(n_obj):
         before = pool.f[:11].copy()
         scheme.survive(state, pool, 1)
         assert sorted(pool.f[:10].tolist()) == sorted(before[literal.hypervolume_selection(before, 10, 1.0)].tolist())
+
+
+def test_children_are_deep_copies_or_come_from_the_users_clone():
+    members = population()
+    for member in members:
+        member.notes = [member]
+    final, _ = eaNSGA2(members, toolbox_with(AHX(0, 1)), max_evaluations=100)
+    assert all(type(member) is creator.OnList and member.notes[0] is member for member in final)
+
+    toolbox, clone = toolbox_with(AHX(0, 1)), Counted(creator.OnList)
+    toolbox.register("clone", clone)
+    eaNSGA2(population(), toolbox, max_evaluations=100)
+    assert len(clone.calls) == 80

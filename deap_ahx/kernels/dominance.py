@@ -29,15 +29,23 @@ def mark_failures(f: Floats, violation: Floats) -> int:
 
 
 @lean_helper
-def dominates(f: Floats, violation: Floats, a: int, b: int) -> bool:
-    """The smaller violation wins; between equal ones, Pareto dominance decides."""
+def compare(f: Floats, violation: Floats, a: int, b: int) -> int:
+    """1 if row a dominates row b, -1 if b dominates a, else 0.
+
+    The smaller violation wins; between equal ones, Pareto dominance decides.
+    """
     if violation[a] != violation[b]:
-        return violation[a] < violation[b]
+        return 1 if violation[a] < violation[b] else -1
     better, worse = False, False
     for k in range(f.shape[1]):
         better |= f[a, k] < f[b, k]
         worse |= f[a, k] > f[b, k]
-    return better & (not worse)
+    return better - worse
+
+
+@lean_helper
+def dominates(f: Floats, violation: Floats, a: int, b: int) -> bool:
+    return compare(f, violation, a, b) > 0
 
 
 @lean_helper
@@ -72,39 +80,61 @@ def sweep_order(f: Floats, violation: Floats) -> Ints:
     return order
 
 
-@helper
-def sort_fronts(f: Floats, violation: Floats) -> tuple[Ints, Ints]:
-    """All rows, front by front and in sweep order within each, and where each front ends.
+@lean_helper
+def _covers(f: Floats, a: int, b: int) -> bool:
+    """Whether row a is no worse than row b in all objectives but the last."""
+    covers = True
+    for k in range(f.shape[1] - 1):
+        covers &= f[a, k] <= f[b, k]
+    return covers
 
-    Each row joins the first front that does not dominate it, found by bisection: O(n log n) for two
-    objectives, where only a front's newest member can dominate, and O(m n^2) at worst.
+
+@lean_helper
+def _assign_ranks(f: Floats, violation: Floats, order: Ints, rank: Ints, newest: Ints, older: Ints) -> int:
+    """Put each row in the first front that does not dominate it, found by bisection. Counts the fronts.
+
+    A front is a chain from its newest member through `older` ones. The sweep settles the last objective,
+    so a member that a newer one covers in the others leaves the chain: that keeps it one long for two
+    objectives, and about sqrt(n) for three.
     """
-    count, fronts = len(f), 0
-    newest, older, ends = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
-    for row in sweep_order(f, violation):
+    fronts = 0
+    for row in order:
         low, high = 0, fronts
         while low < high:
             middle = (low + high) >> 1
             member = newest[middle]
-            while member >= 0 and not dominates(f, violation, member, row):
-                member = older[member] if f.shape[1] > 2 else -1
-            if member >= 0:
+            while member >= 0 and violation[member] == violation[row] and not _covers(f, member, row):
+                member = older[member]
+            if member >= 0 and dominates(f, violation, member, row):
                 low = middle + 1
             else:
                 high = middle
-        if low == fronts:
-            newest[low], ends[low] = -1, 0
-            fronts += 1
-        older[row], newest[low] = newest[low], row
-        ends[low] += 1
-
-    rows, end = np.empty(count, np.int64), 0
-    for front in range(fronts):
-        end += ends[front]
-        ends[front], place, member = end, end, newest[front]
+        member, link = newest[low] if low < fronts else -1, row
+        rank[row], newest[low] = low, row
+        fronts += low == fronts
         while member >= 0:
-            place -= 1
-            rows[place], member = member, older[member]
+            if not _covers(f, row, member):
+                older[link], link = member, member
+            member = older[member]
+        older[link] = -1
+    return fronts
+
+
+@helper
+def sort_fronts(f: Floats, violation: Floats) -> tuple[Ints, Ints]:
+    """All rows, front by front and in sweep order within each, and where each front ends."""
+    order, count = sweep_order(f, violation), len(f)
+    rank, rows, ends = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count + 1, np.int64)
+    fronts = _assign_ranks(f, violation, order, rank, ends, rows)  # the results' space is free until then
+    for front in range(fronts + 1):
+        ends[front] = 0
+    for row in order:
+        ends[rank[row] + 1] += 1
+    for front in range(fronts):
+        ends[front + 1] += ends[front]
+    for row in order:  # each front's start moves on to its end
+        rows[ends[rank[row]]] = row
+        ends[rank[row]] += 1
     return rows, ends[:fronts]
 
 

@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import inspect
+import pickle
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
@@ -32,13 +33,17 @@ def helper(function: F) -> F:
 
 
 def lean_helper(function: F) -> F:
-    """A `helper` that allocates nothing."""
-    return cast(F, _Helper(function, _nrt=False))
+    """A `helper` that allocates nothing, and is inlined."""
+    return cast(F, _Helper(function, _nrt=False, forceinline=True))
 
 
 def entry_point(function: Any, *arguments: Any) -> Any:
     """`function` compiled for arguments like these. Calls skip type checks, so the types must not change."""
     return function.compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+def is_cached_kernel(function: Any) -> bool:
+    return isinstance(function, _Kernel)
 
 
 @functools.cache
@@ -47,20 +52,26 @@ def _checksum(folder: Path) -> int:
 
 
 class _Cache(FunctionCache):
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        # numba watches only a function's own file, and would miss an edited helper.
-        folders = Path(__file__).parent, Path(inspect.getfile(self._py_func)).parent
-        return super()._index_key(sig, codegen), tuple(map(_checksum, folders))
-
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba would first import its whole compiler, which is a third of a short run's time.
         rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
+        self._choose_file(sig)
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # unreadable: compile again
             return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs the next start time, not this run
+        self._choose_file(sig)
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # costs only the next start time
             super().save_overload(sig, data)
+
+    def _choose_file(self, sig: Any) -> None:
+        """One index a signature, so that processes compiling side by side cannot mix up their entries.
+
+        It is stamped with whole folders: numba watches only a function's own file, and misses an edited helper.
+        """
+        name = f"{self._impl.filename_base}-{zlib.crc32(str(sig).encode()):x}"
+        folders = Path(__file__).parent, Path(inspect.getfile(self._py_func)).parent
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, tuple(map(_checksum, folders)))
 
 
 class _Compiled(CPUDispatcher):
@@ -70,6 +81,9 @@ class _Compiled(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # numba would compile a fresh copy for each constant argument.
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+    def __reduce__(self) -> str:
+        return str(self.__qualname__)  # pickles by name, like any function
 
 
 class _Kernel(_Compiled):

@@ -65,8 +65,10 @@ def bounded_sbx_gene(a: float, b: float, low: float, up: float, eta: float, rng:
         return a
     side = 1.0 if uniform(rng) < 0.5 else -1.0
     room = up - max(a, b) if side > 0.0 else min(a, b) - low
-    reach = 1.0 - 0.5 * math.pow(1.0 + 2.0 * max(room, 0.0) / gap, -(eta + 1.0))
-    return 0.5 * ((a + b) + side * spread_factor(uniform(rng) * reach, eta) * gap)
+    while True:  # every beta up to 1 fits, so at least half of the draws do
+        beta = spread_factor(uniform(rng), eta)
+        if beta <= 1.0 or (beta - 1.0) * gap <= 2.0 * room:
+            return 0.5 * ((a + b) + side * beta * gap)
 
 
 @lean_helper

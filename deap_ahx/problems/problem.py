@@ -64,6 +64,30 @@ class Problem:
             repeated = next(name for name in names if names.count(name) > 1)
             raise ValueError(f"the name {repeated!r} is used twice; give each variable and objective its own")
 
+    @classmethod
+    def from_pymoo(cls, problem: Any) -> "Problem":
+        """A pymoo problem with real or integer variables. An equality is met within 1e-4, as in pymoo."""
+        if getattr(problem, "vars", None) or problem.xl is None or problem.xu is None:
+            raise ValueError(f"{type(problem).__name__} needs bounds xl and xu; pymoo's mixed `vars` are not supported")
+        n_constr = problem.n_ieq_constr + problem.n_eq_constr
+
+        def function(x: Floats) -> Any:
+            f, g, h = problem.evaluate(x, return_values_of=["F", "G", "H"])
+            parts = [g] * (problem.n_ieq_constr > 0) + ([np.abs(h) - 1e-4] if problem.n_eq_constr else [])
+            return (f, np.hstack(parts)) if n_constr else f
+
+        return Problem(
+            function,
+            problem.xl,
+            problem.xu,
+            n_var=problem.n_var,
+            n_obj=problem.n_obj,
+            n_constr=n_constr,
+            integer=problem.vtype in (int, bool),
+            vectorized=True,
+            name=type(problem).__name__,
+        )
+
     def __call__(self, x: ArrayLike) -> Floats:
         """The objectives of one design, or of each row of a matrix. Registers as a toolbox's `evaluate`."""
         return self.evaluate(x)[0]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.dominance import dominates
+from deap_ahx.kernels.dominance import compare
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
-from deap_ahx.kernels.rng import Rng, below_except
+from deap_ahx.kernels.rng import Rng, below
 from deap_ahx.kernels.rows import copy_into, filled
 from deap_ahx.kernels.variation import MAX_PARENTS
 
@@ -70,7 +70,7 @@ class Scheme:
         rows = first_child + children
         return Pool(
             f=np.zeros((rows, n_obj)),
-            violation=np.zeros(rows),
+            violation=np.full(rows, np.inf),
             merit=np.zeros(rows),
             parents=np.zeros((children, MAX_PARENTS), np.int64),
             moves=np.zeros(children, np.int64),
@@ -127,21 +127,24 @@ def keep(pool: Pool, rows: Ints, chosen: Ints) -> None:
 
 
 @lean_helper
-def _tournament(f: Floats, violation: Floats, merit: Floats, size: int, rng: Rng, parents: Ints, place: int) -> None:
-    """Set parents[place] to the better of two members that are not yet parents. Draw order is the coin."""
-    a = parents[place] = below_except(rng, size, parents[:place])
-    if place + 1 < size:
-        b = below_except(rng, size, parents[: place + 1])
-        b_wins = dominates(f, violation, b, a) | ((merit[b] > merit[a]) & (not dominates(f, violation, a, b)))
-        parents[place] = b if b_wins else a
+def _contestant(rng: Rng, size: int, first: int, second: int, rival: int) -> int:
+    while True:
+        pick = below(rng, size)
+        if (pick != first) & (pick != second) & (pick != rival):
+            return pick
 
 
 @lean_kernel
 def select_by_tournament(state: Any, pool: Pool, most: int) -> int:
-    """Three distinct parents a child, each from a binary tournament on dominance, then merit."""
+    """Three distinct parents a child, each from a binary tournament on dominance, then merit, then a coin."""
+    f, violation, merit, size = pool.f, pool.violation, pool.merit, pool.counts[MEMBERS]
     count = min(most, pool.batch_size)
     for child in range(count):
-        pool.moves[child] = 0
+        pool.moves[child], first, second = 0, -1, -1
         for place in range(3):
-            _tournament(pool.f, pool.violation, pool.merit, pool.counts[MEMBERS], pool.rng, pool.parents[child], place)
+            a = _contestant(pool.rng, size, first, second, -1)  # the order of the draws is the coin
+            b = _contestant(pool.rng, size, first, second, a) if place + 1 < size else a
+            verdict = compare(f, violation, b, a)
+            winner = b if (verdict > 0) | ((verdict == 0) & (merit[b] > merit[a])) else a
+            pool.parents[child, place], first, second = winner, second, winner
     return count

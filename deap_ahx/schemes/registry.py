@@ -51,7 +51,7 @@ class Algorithm:
         self.name = checks.choice("algorithm", name, ALGORITHMS)
         defaults = ALGORITHMS[self.name].options
         given = {checks.choice(f"{self.name} setting", key, defaults): value for key, value in settings.items()}
-        self.settings = {**defaults, **{key: np.asarray(value, object).tolist() for key, value in given.items()}}
+        self.settings = {**defaults, **{key: _plain(value) for key, value in given.items()}}
 
     def __repr__(self) -> str:
         return _describe(self, ALGORITHMS[self.name].options)
@@ -76,9 +76,30 @@ class Crossover:
         return _describe(self, Crossover(self.name).settings)
 
 
+def _plain(value: Any) -> Any:
+    """`value` as JSON can hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
 def _describe(part: Algorithm | Crossover, defaults: Mapping[str, Any]) -> str:
     changed = [f", {key}={value!r}" for key, value in part.settings.items() if value != defaults[key]]
     return f"{type(part).__name__}({part.name!r}{''.join(changed)})"
+
+
+def as_algorithm(given: str | Algorithm) -> Algorithm:
+    return given if isinstance(given, Algorithm) else Algorithm(given)
+
+
+def as_crossover(given: str | Crossover) -> Crossover:
+    """A crossover from its name, from itself, or from the settings of a DEAP operator."""
+    given = getattr(given, "_settings", given)
+    return given if isinstance(given, Crossover) else Crossover(given)
+
+
+def scheme_for(algorithm: Algorithm, part: Crossover) -> Scheme:
+    return ALGORITHMS[algorithm.name]
 
 
 def kernel_and_rates(part: Crossover) -> tuple[Callable[..., None], Rates]:

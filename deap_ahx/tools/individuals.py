@@ -1,7 +1,8 @@
-"""Reading the fitness of DEAP individuals into arrays."""
+"""Reading the fitness of DEAP individuals into arrays, and cloning them."""
 
+import copy
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from deap_ahx.arrays import Floats
 from deap_ahx.kernels.dominance import mark_failures
 
 Individual = Any  # whatever `creator.create` made
+
+_IMMUTABLE = {float, int, np.float64}
+_COPY_HOOKS = {"__deepcopy__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__", "__slots__"}
 
 
 def fitness_weights(individual: Individual) -> Floats:
@@ -42,6 +46,24 @@ def scores(individuals: Sequence[Individual], weights: Floats | None = None) -> 
         raise ValueError(f"an individual's violation must be one number, not {violation[0]}; sum the positive parts")
     mark_failures(f, violation)
     return f, violation
+
+
+def clone_function(toolbox: Any) -> Callable[[Individual], Individual]:
+    """The toolbox's `clone`. DEAP's default spends most of a run on list genes, so it gets a shortcut."""
+    return _deepcopy if getattr(toolbox.clone, "func", None) is copy.deepcopy else toolbox.clone
+
+
+def _deepcopy(individual: Individual) -> Individual:
+    kind: Any = type(individual)
+    plain_list = kind.__bases__ == (list,) and not _COPY_HOOKS.intersection(vars(kind))
+    if not (plain_list and _IMMUTABLE.issuperset(map(type, individual))):
+        return copy.deepcopy(individual)
+    twin = list.__new__(kind)
+    twin.extend(individual)
+    memo = {id(individual): twin}
+    for name, value in vars(individual).items():
+        setattr(twin, name, copy.deepcopy(value, memo))
+    return twin
 
 
 def how_many(individuals: Sequence[Individual], k: int) -> int:

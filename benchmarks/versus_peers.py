@@ -1,0 +1,113 @@
+"""`optimize` against the fastest peer of each algorithm: population 100, 25,000 evaluations, one core.
+
+Both sides get the same crossover, rates and distribution indices, and start from a random population.
+"""
+
+import math
+import statistics
+import sys
+
+import numpy as np
+import pygmo
+from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.algorithms.moo.spea2 import SPEA2
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+from pymoo.optimize import minimize
+from pymoo.problems import get_problem as pymoo_problem
+from timing import header, race, row
+
+from deap_ahx import Problem, get_problem, hypervolume, optimize
+
+BUDGET, SIZE = 25_000, 100
+
+
+def zdt1(x):
+    g = 1 + 9 * x[1:].sum() / 29
+    return x[0], g - math.sqrt(x[0] * g)
+
+
+def dtlz2(x):
+    tail = x[2:] - 0.5
+    radius, a, b = 1 + tail @ tail, x[0] * math.pi / 2, x[1] * math.pi / 2
+    return radius * math.cos(a) * math.cos(b), radius * math.cos(a) * math.sin(b), radius * math.sin(a)
+
+
+class PythonProblem:
+    """A plain function, as pygmo takes it."""
+
+    def __init__(self, function, n_var, n_obj):
+        self.fitness, self.n_var, self.n_obj = function, n_var, n_obj
+
+    def get_bounds(self):
+        return np.zeros(self.n_var), np.ones(self.n_var)
+
+    def get_nobj(self):
+        return self.n_obj
+
+
+def with_pygmo(algorithm, problem, function):
+    if function:
+        peer = PythonProblem(function, problem.n_var, problem.n_obj)
+    else:
+        peer = pygmo.zdt(1, 30) if problem.name == "zdt1" else pygmo.dtlz(2, 10, 3)
+
+    def run(seed):
+        generations = BUDGET // SIZE - 1
+        if algorithm == "nsga2":
+            method = pygmo.nsga2(generations, cr=0.9, eta_c=20, m=1 / problem.n_var, eta_m=20, seed=seed)
+        else:
+            weights = "grid" if problem.n_obj == 2 else "low discrepancy"
+            method = pygmo.moead(generations, weight_generation=weights, seed=seed)
+        return pygmo.algorithm(method).evolve(pygmo.population(peer, SIZE, seed=seed)).get_f()
+
+    return run
+
+
+def with_pymoo(algorithm, problem, function):
+    peer = pymoo_problem("zdt1") if problem.name == "zdt1" else pymoo_problem("dtlz2", n_var=10, n_obj=3)
+
+    def run(seed):
+        options = {"crossover": SBX(prob=0.9, eta=20), "mutation": PM(prob=1.0, eta=20), "eliminate_duplicates": False}
+        method = SPEA2(SIZE, **options) if algorithm == "spea2" else SMSEMOA(SIZE, n_offsprings=1, **options)
+        return minimize(peer, method, ("n_eval", BUDGET), seed=seed).F
+
+    return run
+
+
+# Our algorithm and crossover, the peer, whether the objective is plain Python, and the rounds.
+RACES = [
+    ("nsga2", "sbx", with_pygmo, False, 15),
+    ("nsga2", "ahx", with_pygmo, False, 15),
+    ("moead", "de", with_pygmo, False, 15),
+    ("nsga2", "sbx", with_pygmo, True, 15),
+    ("moead", "de", with_pygmo, True, 15),
+    ("spea2", "sbx", with_pymoo, False, 3),
+    ("smsemoa", "sbx", with_pymoo, False, 1),
+]
+
+
+def compare(algorithm, crossover, peer, in_python, rounds, name):
+    benchmark, function = get_problem(name), {"zdt1": zdt1, "dtlz2": dtlz2}[name] if in_python else None
+    problem = Problem(function, benchmark.low, benchmark.up, n_obj=benchmark.n_obj) if in_python else benchmark
+
+    def ours(seed):
+        return optimize(problem, algorithm=algorithm, crossover=crossover, max_evaluations=BUDGET, seed=seed).f
+
+    seconds, fronts = race(ours, peer(algorithm, benchmark, function), rounds)
+    volumes = [statistics.median(hypervolume(f, benchmark.hv_reference) for f in side) for side in fronts]
+    row(
+        f"`{algorithm}`, `{crossover}`" + ", Python objective" * in_python,
+        name.upper(),
+        peer.__name__.removeprefix("with_"),
+        *(f"{time:.3g}" for time in seconds),
+        f"{seconds[1] / seconds[0]:.1f}x",
+        *(f"{volume:.3f}" for volume in volumes),
+    )
+
+
+if __name__ == "__main__":
+    header("ours", "problem", "peer", "ours, s", "peer, s", "ratio", "our hypervolume", "the peer's")
+    for entry in RACES:
+        for name in ("zdt1", "dtlz2") if entry[0] in (sys.argv[1:] or entry) else ():
+            compare(*entry, name)

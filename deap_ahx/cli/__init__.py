@@ -1,0 +1,49 @@
+"""The `deap-ahx` command. Each subcommand imports what it needs only when it runs."""
+
+import gc
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from deap_ahx import __version__
+from deap_ahx.cli import fronts, run
+
+MISTAKE, INTERRUPTED = 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
+@click.version_option(__version__)
+def commands() -> None:
+    """Multi-objective optimisation with the adaptive hybrid crossover."""
+
+
+for command in (run.run, fronts.fronts):
+    commands.add_command(command)
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Run a command. A user's mistake ends in one line and exit status 2."""
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+            status = commands.main(arguments, "deap-ahx", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        status = 0
+    except click.Abort:
+        click.echo("interrupted", err=True)
+        status = INTERRUPTED
+    except (click.ClickException, ValueError, OSError) as error:
+        click.echo(f"error: {' '.join(_describe(error).splitlines())}", err=True)
+        status = MISTAKE
+    gc.freeze()  # spares the exit a last collection
+    sys.exit(status or 0)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return error.format_message() if isinstance(error, click.ClickException) else str(error)

@@ -1,0 +1,15 @@
+"""`deap-ahx fronts`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), default="reference_fronts", help="A folder.")
+def fronts(out: Path) -> None:
+    """Write the benchmarks' Pareto fronts as CSV."""
+    from deap_ahx.problems.catalogue import PROBLEMS, write_fronts
+
+    write_fronts(out)
+    click.echo(f"wrote {len(PROBLEMS)} fronts to {out}")

@@ -1,0 +1,126 @@
+"""One tolerant reader for tables of numbers, as optimisers and spreadsheets save them."""
+
+import csv
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from deap_ahx.arrays import Floats
+from deap_ahx.files import as_cell, read_text
+
+MOST_BYTES = 50_000_000
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,234: a thousand and more, or one and a bit
+_COMMENT = ("#", "%", "//")
+_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH NO-BREAK SPACE}": ""})
+
+
+@dataclass(frozen=True)
+class Table:
+    path: str | PathLike[str]
+    header: list[str]  # empty if the file has none
+    values: Floats
+
+    def columns(self, names: Sequence[str], kind: str) -> Floats:
+        """The columns with these names; failing that all columns, if there are as many."""
+        header = [name.casefold() for name in self.header]
+        for spelling, wanted in ((self.header, list(names)), (header, [name.casefold() for name in names])):
+            wanted = [name if name in spelling else as_cell(name) for name in wanted]
+            if all(spelling.count(name) == 1 for name in wanted):
+                further = [name for name in header if re.fullmatch(r"[fx]\d+", name) and name[0] == names[0][0]]
+                if len(further) <= len(names):
+                    return self.values[:, [spelling.index(name) for name in wanted]]
+        if self.values.shape[1] != len(names):
+            shown = ", ".join(names) if len(names) < 5 else f"{names[0]} ... {names[-1]}"
+            raise ValueError(
+                f"{self.path} has {self.values.shape[1]} columns, but the problem has {len(names)} {kind}; "
+                f"keep just those, or name them {shown} in a header"
+            )
+        return self.values
+
+
+def read_table(path: str | PathLike[str]) -> Table:
+    """Numbers split by commas, semicolons, tabs or spaces, below an optional title and header."""
+    text = read_text(path, MOST_BYTES).translate(_TYPOGRAPHY)
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    lines = [(number, line) for number, line in lines if not _is_comment(line)]
+    start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
+    if start is None:
+        raise ValueError(f"{path} has no rows of numbers")
+    body = [(number, line.partition("#")[0] if " #" in line else line) for number, line in lines[start:]]
+    separator = _separator([line for _, line in body])
+    rows = [(number, _cells(line, separator)) for number, line in body]
+    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
+    header = _cells(lines[start - 1][1], separator)[margin:] if start else []
+    rows = [(number, cells[margin:]) for number, cells in rows]
+
+    width = len(rows[0][1])
+    for number, cells in rows:
+        if len(cells) != width:
+            raise ValueError(f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {width}")
+    values = np.array([[_number(path, number, cell) for cell in cells] for number, cells in rows])
+    _require_one_decimal_mark(path, rows)
+    if len(header) != width:
+        return Table(path, [], values)
+    index = 1 if width > 1 and not header[0] else 0  # a data frame's row numbers
+    return Table(path, header[index:], values[:, index:])
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(_COMMENT) and not re.match(r"\s*#[A-Z/0]+[!?A]", line)  # but not #N/A
+
+
+def _is_data(line: str) -> bool:
+    """Whether a line is meant as numbers, so that a broken first row is reported and not taken for a title."""
+    words = [word for word in re.split(r'[\s,;"]+', line.partition(" #")[0]) if word]
+    numeric = [bool(_NUMBER.fullmatch(word)) for word in words]
+    cells = [cell.strip(' "') for cell in re.split(r"[,;\t]", line) if cell.strip(' "')]
+    whole_cells = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    by_cell = 2 * whole_cells >= len(cells) and any("." in word for word in words) and len(cells) > 1
+    return bool(words) and (
+        all(numeric) or by_cell or (2 * sum(numeric) >= len(words) and "." in line and len(words) < 3)
+    )
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator; a space stands for any run of blanks."""
+    text = "\n".join(line.strip() for line in lines[:1000])
+    if ";" in text:
+        return ";"
+    if "\t" in text and not re.search(r",\t|\t,|\d +[-\d]", text):
+        return "\t"
+    return " " if re.search(r"[^\s,][ \t]+[^\s,]", text) or "," not in text else ","
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
+    cells = [cell.strip() for cell in cells or line.split(separator.strip(" ") or None)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _number(path: str | PathLike[str], line: int, cell: str) -> float:
+    if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
+        raise ValueError(f"{path}, line {line}: {cell[:40]!r} is not a finite number; write it like -1234.5")
+    return value
+
+
+def _require_one_decimal_mark(path: str | PathLike[str], rows: list[tuple[int, list[str]]]) -> None:
+    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
+    if not commas:
+        return
+    mixed = any("." in cell for _, cells in rows for cell in cells)
+    if mixed or all(_GROUPED.fullmatch(cell) for _, cell in commas):
+        number, cell = commas[0]
+        raise ValueError(
+            f"{path}, line {number}: the comma in {cell!r} may mark decimals or thousands; "
+            "use decimal points and no thousands separators"
+        )
