@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from deap_ahx.problems.problem import Problem as Problem
     from deap_ahx.schemes.registry import Algorithm as Algorithm
     from deap_ahx.schemes.registry import Crossover as Crossover
+    from deap_ahx.study.report import write_report as write_report
+    from deap_ahx.study.runner import run_study as run_study
     from deap_ahx.tools.crossover import AHX as AHX
     from deap_ahx.tools.crossover import DE as DE
     from deap_ahx.tools.crossover import HBX as HBX
@@ -43,6 +45,8 @@ _EXPORTS = {
     "problems.catalogue": ("get_problem",),
     "problems.problem": ("Problem",),
     "schemes.registry": ("Algorithm", "Crossover"),
+    "study.report": ("write_report",),
+    "study.runner": ("run_study",),
     "tools.crossover": ("AHX", "DE", "HBX"),
     "tools.decomposition": ("Decomposition",),
     "tools.hypervolume": ("selHypervolume",),

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 COLOURS = ("#0b6fb8", "#d9581e", "#1b9467", "#8e52b3", "#b58900", "#c2386e", "#4d4d4d", "#2aa1b3")
 _TRUE_FRONT = "#b5b5b5"
 
+Layer = tuple[Floats, str, str]  # points, colour and label
+
 
 def plain(text: str) -> str:
     """Text that matplotlib will not read as mathematics."""
@@ -50,9 +52,11 @@ def plot_front(
     truth = None if front is None else np.atleast_2d(checks.floats("front", front))
     if truth is not None and truth.shape[1] != values.shape[1]:
         raise ValueError(f"points have {values.shape[1]} objectives, but the front has {truth.shape[1]}")
+    if names is not None and len(names) != values.shape[1]:
+        raise ValueError(f"there are {len(names)} names for {values.shape[1]} objectives")
     if ax is None:
         ax = add_axes(new_figure(6.4, 4.8, left=0.14, right=0.96, bottom=0.11, top=0.92), values.shape[1])
-    draw_front(ax, values, truth, names)
+    draw_front(ax, [(values, COLOURS[0], "found")], truth, names)
     ax.set_title(plain(title))
     if truth is not None:
         ax.legend(loc="upper right", frameon=False)
@@ -69,41 +73,43 @@ def add_axes(figure: "Figure", n_obj: int, place: tuple[int, int, int] = (1, 1, 
 
 
 def draw_front(
-    ax: Any, points: Floats, front: Floats | None, names: Sequence[str] | None, colour: str = COLOURS[0]
+    ax: Any, layers: Sequence[Layer], front: Floats | None, names: Sequence[str] | None, small: bool = False
 ) -> None:
-    n_obj = points.shape[1]
+    """`small` suits one panel of many: finer dots, and no axis labels."""
+    n_obj = len(names) if names else layers[0][0].shape[1]
     labels = [plain(name) for name in names or [f"f{k + 1}" for k in range(n_obj)]]
     if n_obj not in (2, 3):
-        _draw_parallel(ax, points, front, labels, colour)
+        truth = [] if front is None else [(front[:: len(front) // 300 + 1], _TRUE_FRONT, "true front")]
+        _draw_parallel(ax, [*truth, *layers], labels, small)
         return
     if front is not None:
         ax.plot(*front.T, ".", markersize=2 if len(front) > 100 else 8, color=_TRUE_FRONT, label="true front")
-    ax.plot(*points.T, "o", markersize=3.5, markeredgewidth=0, color=colour, label="found")
-    ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
+    for points, colour, label in layers:
+        ax.plot(*points.T, "o", markersize=2 if small else 3.5, markeredgewidth=0, color=colour, label=label)
+    if not small:
+        ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
+    if n_obj == 3 or small:
+        ax.locator_params(nbins=3 if small else 4)
     if n_obj == 3:
         ax.view_init(elev=25, azim=40)
-        ax.set_box_aspect(None, zoom=0.88)
-        ax.locator_params(nbins=4)
     else:
         ax.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_parallel(ax: Any, points: Floats, front: Floats | None, labels: list[str], colour: str) -> None:
+def _draw_parallel(ax: Any, layers: Sequence[Layer], labels: list[str], small: bool) -> None:
     """One line a point. Each objective has its own scale, whose ends are written on its axis."""
-    everything = points if front is None else np.vstack([points, front])
+    everything = np.vstack([points for points, _, _ in layers])
     least, most = (everything.min(axis=0), everything.max(axis=0)) if len(everything) else np.zeros((2, len(labels)))
     widths, places = np.where(most > least, most - least, 1.0), np.arange(len(labels))
-    layers = [(points, colour, "found")]
-    if front is not None:
-        layers.insert(0, (front[:: len(front) // 300 + 1], _TRUE_FRONT, "true front"))
-    for values, shade, label in layers:
-        lines = ax.plot(places, ((values - least) / widths).T, ".-", color=shade, alpha=0.5, linewidth=0.7, ms=2)
-        if lines:
-            lines[0].set_label(label)
-    for place in places:
-        ax.vlines(place, 0, 1, color="black", linewidth=0.6)
+    for points, colour, label in layers:
+        # One path with a gap after each point draws far sooner than a line for each.
+        heights = np.column_stack([(points - least) / widths, np.full(len(points), np.nan)]).ravel()
+        steps = np.tile([*places, np.nan], len(points))
+        ax.plot(steps, heights, ".-", color=colour, label=label, alpha=0.6, linewidth=0.3 if small else 0.6, ms=2)
+    ax.vlines(places, 0, 1, color="black", linewidth=0.6)
+    for place in () if small else places:
         ax.text(place, -0.02, f"{least[place]:.3g}", ha="center", va="top", fontsize=8)
         ax.text(place, 1.02, f"{most[place]:.3g}", ha="center", va="bottom", fontsize=8)
-    ax.set(xticks=places, xticklabels=labels, yticks=[], ylim=(-0.08, 1.1 if front is None else 1.25))
+    ax.set(xticks=places, xticklabels=labels, yticks=[], ylim=(-0.08, 1.05 if small else 1.25))
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

@@ -26,15 +26,21 @@ class Table:
     header: list[str]  # empty if the file has none
     values: Floats
 
+    @property
+    def objective_count(self) -> int:
+        """How many columns are named f1, f2, ...; without such names, all of them."""
+        return sum(bool(re.fullmatch(r"[fF]\d+", name)) for name in self.header) or self.values.shape[1]
+
     def columns(self, names: Sequence[str], kind: str) -> Floats:
         """The columns with these names; failing that all columns, if there are as many."""
-        header = [name.casefold() for name in self.header]
-        for spelling, wanted in ((self.header, list(names)), (header, [name.casefold() for name in names])):
-            wanted = [name if name in spelling else as_cell(name) for name in wanted]
-            if all(spelling.count(name) == 1 for name in wanted):
-                further = [name for name in header if re.fullmatch(r"[fx]\d+", name) and name[0] == names[0][0]]
-                if len(further) <= len(names):
-                    return self.values[:, [spelling.index(name) for name in wanted]]
+        for fold in (str, str.casefold):
+            header = [fold(name) for name in self.header]
+            wanted = [name if name in header else as_cell(name) for name in map(fold, names)]
+            if all(header.count(name) == 1 for name in wanted):
+                numbered = re.fullmatch(r"([fx])(\d+)", wanted[-1])
+                if numbered and (following := f"{numbered[1]}{int(numbered[2]) + 1}") in header:
+                    raise ValueError(f"{self.path} has a column {following}, but the problem has {len(names)} {kind}")
+                return self.values[:, [header.index(name) for name in wanted]]
         if self.values.shape[1] != len(names):
             shown = ", ".join(names) if len(names) < 5 else f"{names[0]} ... {names[-1]}"
             raise ValueError(

@@ -8,7 +8,7 @@ from typing import NoReturn
 import click
 
 from deap_ahx import __version__
-from deap_ahx.cli import fronts, run
+from deap_ahx.cli import fronts, run, score, study
 
 MISTAKE, INTERRUPTED = 2, 130
 
@@ -19,7 +19,7 @@ def commands() -> None:
     """Multi-objective optimisation with the adaptive hybrid crossover."""
 
 
-for command in (run.run, fronts.fronts):
+for command in (run.run, score.score, study.study, study.reproduce, study.report, fronts.fronts):
     commands.add_command(command)
 
 

@@ -1,70 +1,28 @@
-"""Progress on a terminal, and scores in a summary."""
+"""What the subcommands share: path types, and the lines of a summary."""
 
-import contextlib
-import sys
-import threading
-from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 if TYPE_CHECKING:
-    from deap_ahx.arrays import Floats
+    from deap_ahx.arrays import Flags, Floats
 
 
-@contextlib.contextmanager
-def progress_bar(label: str, total: int, completed: Callable[[], int]) -> Iterator[None]:
-    """Show `completed()` of `total` with the time left, once the work has lasted half a second.
-
-    A pipe gets no bar, only a line a minute.
-    """
-    over = threading.Event()
-
-    def draw() -> None:
-        if over.wait(0.5):
-            return
-        from rich import progress
-        from rich.console import Console
-
-        columns = (
-            progress.TextColumn(label, markup=False),
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeRemainingColumn(),
-            progress.TextColumn("left"),
-        )
-        console = Console(stderr=True)
-        with progress.Progress(*columns, console=console, transient=True, speed_estimate_period=600) as bar:
-            task = bar.add_task("", total=total, completed=completed())
-            while not over.wait(0.1):
-                bar.update(task, completed=completed())
-
-    def log() -> None:
-        first, minutes = completed(), 0
-        while not over.wait(60):
-            minutes, done = minutes + 1, completed()
-            left = f", about {minutes * (total - done) / (done - first):.0f} min left" if done > first else ""
-            click.echo(f"{label}: {done:,} of {total:,}{left}", err=True)
-
-    thread = threading.Thread(target=draw if sys.stderr.isatty() else log, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        over.set()
-        thread.join()
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 def show(label: str, value: object) -> None:
     click.echo(f"{label:<12} {value}")
 
 
-def show_scores(f: "Floats", front: "Floats | None", reference: "Floats | None") -> None:
-    """The indicators that can be had, for minimised objectives."""
+def show_scores(f: "Floats", front: "Floats | None", reference: "Floats | None", maximize: "Flags") -> None:
+    """The indicators that can be had."""
     from deap_ahx.indicators import MOST_HYPERVOLUME_OBJECTIVES, hypervolume, igd, igd_plus
 
     if reference is not None and len(reference) <= MOST_HYPERVOLUME_OBJECTIVES:
-        show("hypervolume", f"{hypervolume(f, reference):.6g}")
+        show("hypervolume", f"{hypervolume(f, reference, maximize=maximize):.6g}")
     if front is not None:
         show("IGD", f"{igd(f, front):.6g}")
-        show("IGD+", f"{igd_plus(f, front):.6g}")
+        show("IGD+", f"{igd_plus(f, front, maximize=maximize):.6g}")

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import click
 
+from deap_ahx.cli.display import FOLDER
+
 
 @click.command()
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path), default="reference_fronts", help="A folder.")
+@click.option("--out", type=FOLDER, default="reference_fronts", help="A folder.")
 def fronts(out: Path) -> None:
     """Write the benchmarks' Pareto fronts as CSV."""
     from deap_ahx.problems.catalogue import PROBLEMS, write_fronts

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from deap_ahx.cli import second_core
-from deap_ahx.cli.display import progress_bar, show, show_scores
+from deap_ahx.cli.display import FILE, FOLDER, show, show_scores
+from deap_ahx.progress import progress_bar
 
 if TYPE_CHECKING:
     from deap_ahx.engine.result import Result
-
-FILE = click.Path(dir_okay=False, path_type=Path)
-FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 @click.command()
@@ -80,5 +78,5 @@ def _summarise(result: "Result", seconds: float) -> None:
 
     click.echo(repr(result))
     if isinstance(result.problem, Benchmark) and len(result.f):
-        show_scores(result.f, result.problem.front(), result.problem.hv_reference)
+        show_scores(result.f, result.problem.front(), result.problem.hv_reference, result.problem.maximize)
     show("time", f"{seconds:.2f} s")

@@ -28,9 +28,7 @@ class Driver:
         elif optimizer._novelty is not None:
             self._without_repeats()
         else:
-            evaluate = self.evaluator.evaluate
-            for count in iter(self.steps.__next__, 0):
-                evaluate(count)
+            self.evaluator.evaluate(iter(self.steps.__next__, 0))
         optimizer._take_snapshot()
 
     def close(self) -> None:
@@ -41,7 +39,7 @@ class Driver:
         optimizer = self.optimizer
         while not optimizer.done:
             if len(optimizer._waiting()):
-                self.evaluator.evaluate(int(self.tally[PLANNED]))
+                self.evaluator.evaluate([int(self.tally[PLANNED])])
             if optimizer._exhausted:
                 self.tally[PAUSE_AT] = 0
             if optimizer.done or not next(self.steps):
@@ -59,7 +57,7 @@ class Driver:
                     raise
                 # The function raised. Python calls it again, to get the full error and apply the policy.
                 self.steps = self.optimizer._start_loop(self.objective)
-                self.evaluator.one_by_one(int(waiting[0]) + 1)
+                self.evaluator.one_by_one([int(waiting[0]) + 1])
             quick = time.monotonic() - started < 0.05
             self.stride = min(2 * self.stride, 4096) if quick else max(self.stride // 2, 1)
             if self.evaluator.after_each:

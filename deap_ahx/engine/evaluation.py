@@ -1,8 +1,9 @@
 """Evaluating a batch from Python, and what to do when an evaluation fails."""
 
 import numbers
+import struct
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from deap_ahx import checks
 from deap_ahx.arrays import Flags, Floats
 from deap_ahx.engine.workers import Lost, Workers, start_workers
 from deap_ahx.problems.problem import Problem, WrongValues
+
+_SEQUENCES = (tuple, list)
 
 
 @dataclass(frozen=True)
@@ -52,45 +55,49 @@ class Evaluator:
     ) -> None:
         self.problem, self.policy, self.after_each = problem, policy, after_each
         self.x, self.values, self.known = x, values, known
-        self.attempts: Counter[int] = Counter()
+        self.designs = list(x)
+        self.attempts: Counter[int] = Counter()  # failed ones, for each child of this batch
         self.last_error: BaseException | None = None
         self.workers: Workers | None = None
-        self.evaluate: Callable[[int], None] = self.one_by_one
-        if not policy.in_process:
-            self.evaluate = self._in_workers
-        elif problem.vectorized:
-            self.evaluate = self._all_at_once
+
+    def evaluate(self, batches: Iterable[int]) -> None:
+        """Evaluate one batch after another; `batches` gives the size of each once the last is complete."""
+        if self.policy.in_process and not self.problem.vectorized:
+            self.one_by_one(batches)
+            return
+        for count in batches:
+            self.attempts.clear()
+            (self._all_at_once if self.policy.in_process else self._in_workers)(count)
 
     def close(self) -> None:
         if self.workers:
             self.workers.close()
 
-    def one_by_one(self, count: int) -> None:
-        # With a cheap function, these few lines are most of a run's time.
-        problem, x, values, known = self.problem, self.x, self.values, self.known
+    def one_by_one(self, batches: Iterable[int], retrying: bool = False) -> None:
+        # With a cheap function these lines are most of a run's time, hence the raw views.
+        problem, values, known, after_each = self.problem, self.values, self.known.data, self.after_each
         function: Any = problem.function
-        simple = not (problem.n_constr or problem.vectorized)
-        for child in range(count):
-            while not known[child]:
-                try:
-                    if simple:
-                        output = function(x[child].copy())
-                        try:
-                            if len(output) != problem.n_obj:
-                                raise ValueError
-                            values[child] = output
-                        except (TypeError, ValueError):  # the careful way explains what is wrong
-                            problem._store(output, values[child])
-                    else:
-                        problem._fill(x[child].copy(), values[child])
-                except Exception as error:
-                    self._failed(child, error)
-                else:
-                    known[child] = True
-                    if self.attempts:
-                        self.attempts.pop(child, None)
-                if self.after_each:
-                    self.after_each()
+        simple, designs = not (problem.n_constr or problem.vectorized), self.designs
+        pack, buffer, row_bytes = struct.Struct(f"{problem.n_obj}d").pack_into, values.data, values.strides[0]
+        for count in batches:
+            if self.attempts and not retrying:
+                self.attempts.clear()
+            for child in range(count):
+                while not known[child]:
+                    try:
+                        if simple:
+                            output = function(designs[child].copy())
+                            try:
+                                pack(buffer, child * row_bytes, *(output if type(output) in _SEQUENCES else ()))
+                            except struct.error:  # the careful way takes the rest, or explains what is wrong
+                                problem._store(output, values[child])
+                        else:
+                            problem._fill(designs[child].copy(), values[child])
+                        known[child] = True
+                    except Exception as error:
+                        self._failed(child, error)
+                    if after_each:
+                        after_each()
 
     def _all_at_once(self, count: int) -> None:
         waiting = np.flatnonzero(~self.known[:count])
@@ -102,7 +109,7 @@ class Evaluator:
                 self._failed(int(waiting[0]), error)
             elif isinstance(error, WrongValues) or (self.policy.on_error == "raise" and not self.policy.retries):
                 raise
-            self.one_by_one(count)  # finds the designs at fault
+            self.one_by_one([count], retrying=True)  # finds the designs at fault
         else:
             self.values[waiting], self.known[waiting] = values, True
 
@@ -116,7 +123,6 @@ class Evaluator:
             for child, outcome in workers.collect():
                 if not isinstance(outcome, BaseException):
                     self.values[child], self.known[child] = outcome, True
-                    self.attempts.pop(child, None)
                     continue
                 try:
                     self._failed(child, outcome)

@@ -23,7 +23,7 @@ from deap_ahx.problems.problem import Problem
 Outcomes = list[tuple[int, Floats | BaseException]]
 
 
-class Lost(RuntimeError):
+class Lost(OSError):
     """The workers cannot evaluate anything, so no design is to blame."""
 
 
@@ -70,7 +70,7 @@ def _too_slow(timeout: float) -> TimeoutError:
     return TimeoutError(f"an evaluation took longer than timeout={timeout:g} seconds")
 
 
-def _packed(problem: Problem) -> bytes:
+def packed(problem: Problem) -> bytes:
     import cloudpickle
 
     try:
@@ -79,13 +79,13 @@ def _packed(problem: Problem) -> bytes:
         raise Lost(f"the function cannot be sent to a worker ({error}); open such resources inside it") from error
 
 
-def _serve(connection: Any, packed: bytes) -> None:
+def _serve(connection: Any, parcel: bytes) -> None:
     """A worker's life: say that it is ready, then answer each design with its values or its error."""
     if hasattr(os, "setsid"):
         os.setsid()  # Ctrl-C is the parent's to handle, and a kill must reach the programs that we start
     with contextlib.suppress(EOFError, OSError):  # the parent has gone
         try:
-            problem = pickle.loads(packed)
+            problem = pickle.loads(parcel)
         except Exception as error:
             connection.send(Lost(f"a worker could not load the function: {error!r}"))
             return
@@ -112,12 +112,12 @@ def _portable(error: Exception) -> Exception:
 class _Process:
     """One worker with at most one design, so that a death or a hang has one culprit."""
 
-    def __init__(self, packed: bytes) -> None:
+    def __init__(self, parcel: bytes) -> None:
         from joblib.externals.loky.backend import get_context
 
         context = get_context("loky")
         self.connection, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, packed))
+        self.process = context.Process(target=_serve, args=(far_end, parcel))
         self.process.start()
         far_end.close()
         self.ready = False
@@ -134,8 +134,8 @@ class _Process:
 
 class _OwnProcesses:
     def __init__(self, problem: Problem, count: int, timeout: float | None) -> None:
-        self.packed, self.timeout = _packed(problem), timeout or np.inf
-        self.processes = [_Process(self.packed) for _ in range(count)]
+        self.parcel, self.timeout = packed(problem), timeout or np.inf
+        self.processes = [_Process(self.parcel) for _ in range(count)]
 
     def has_room(self) -> bool:
         return any(worker.ready and worker.child is None for worker in self.processes)
@@ -171,7 +171,7 @@ class _OwnProcesses:
                     raise Lost(f"{died} before its first evaluation") from None
                 answer, self.processes[place] = (
                     error if isinstance(error, TimeoutError) else died,
-                    _Process(self.packed),
+                    _Process(self.parcel),
                 )
             if worker.child is not None:
                 outcomes.append((worker.child, answer))
@@ -211,7 +211,7 @@ def _task(problem: Problem | bytes, x: Floats, timeout: float | None) -> Floats:
 class _OnExecutor:
     def __init__(self, problem: Problem, executor: Any, timeout: float | None) -> None:
         self.executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        self.problem = problem if isinstance(executor, futures.ThreadPoolExecutor) else _packed(problem)
+        self.problem = problem if isinstance(executor, futures.ThreadPoolExecutor) else packed(problem)
         self.timeout = timeout
         self.running: dict[futures.Future[Floats], int] = {}
 

@@ -1,0 +1,80 @@
+"""Reports, made from a study's store alone."""
+
+import base64
+import itertools
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from deap_ahx.files import replacing, write_csv, write_text
+from deap_ahx.study.report.formats import Chapter, as_latex, as_markdown, as_text
+from deap_ahx.study.report.grids import compare, summary_grids
+from deap_ahx.study.report.paper_figures import paper_figures
+from deap_ahx.study.report.pictures import pictures_of
+from deap_ahx.study.scores import INDICATORS, Section, read_sections
+
+_RUN_NAMES = ["study", "algorithm", "crossover", "problem", "run", "seed"]
+_RUN_COLUMNS = [*_RUN_NAMES, "evaluations", "seconds", "points", "hypervolume", "igd", "error"]
+
+
+def write_report(
+    folder: str | PathLike[str], *, holm: bool = False, friedman: bool = False, pictures: bool = True
+) -> str:
+    """Write report.html, report.md, report.tex and runs.csv beside a study's store, and return the tables as text.
+
+    `holm` corrects each table's p-values for their number, and `friedman` adds mean ranks.
+    Without `pictures`, the page has only tables and is ready much sooner.
+    """
+    folder = Path(folder)
+    sections = read_sections(folder)
+    if not any(sample.records for section in sections for sample in section.samples):
+        raise ValueError(f"{folder} holds no runs yet; run the study first")
+    chapters = [_chapter(section, holm, friedman, pictures) for section in sections]
+    write_csv(folder / "runs.csv", _RUN_COLUMNS, _run_rows(sections))
+    write_text(folder / "report.md", as_markdown(chapters))
+    write_text(folder / "report.tex", as_latex(chapters))
+    text = as_text(chapters)
+    if pictures and "published" in sections[0].notes:
+        chapters.append(Chapter("The paper's figures", [], [], paper_figures(sections)))
+        for picture in chapters[-1].pictures:
+            with replacing(folder / f"{picture.title.lower().replace(' ', '-')}.png") as file:
+                file.write(picture.png)
+    write_text(folder / "report.html", _as_html(chapters))
+    return text
+
+
+def _chapter(section: Section, holm: bool, friedman: bool, pictures: bool) -> Chapter:
+    comparisons = compare(section, holm)
+    drawn = section.groups.items() if pictures and section.notes.get("pictures", True) else ()
+    return Chapter(
+        section.title,
+        summary_grids(section, comparisons),
+        [comparison.grid(friedman) for comparison in comparisons],
+        [picture for name, group in drawn for picture in pictures_of(name, group)],
+    )
+
+
+def _run_rows(sections: Sequence[Section]) -> Iterator[list[Any]]:
+    for section in sections:
+        for sample in section.samples:
+            successes = itertools.count()
+            for record in sample.records:
+                row: list[Any] = [section.title, sample.algorithm, sample.crossover, sample.problem]
+                row += [record.number + 1, record.seed]
+                if record.error is not None:
+                    yield [*row, "", "", "", "", "", record.error]
+                    continue
+                i = next(successes)
+                scores = ["" if np.isnan(score := sample.scores[name][i]) else float(score) for name in INDICATORS]
+                yield [*row, record.evaluations, round(record.seconds, 4), len(sample.fronts[i]), *scores, ""]
+
+
+def _as_html(chapters: Sequence[Chapter]) -> str:
+    templates = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    template = templates.from_string(Path(__file__).with_name("page.html").read_text())
+    return template.render(chapters=chapters).lstrip()

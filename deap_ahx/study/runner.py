@@ -1,0 +1,135 @@
+"""Running what a study's store still lacks, in this process, in local ones, or on a Dask cluster."""
+
+import concurrent.futures as futures
+import contextlib
+import os
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from deap_ahx.engine.evaluation import Policy
+from deap_ahx.engine.workers import packed, worker_count
+from deap_ahx.progress import progress_bar
+from deap_ahx.study import store as stores
+from deap_ahx.study.job import Job, follow_parent, perform
+from deap_ahx.study.spec import Spec, read_spec
+from deap_ahx.study.store import Record
+
+
+class Tally(NamedTuple):
+    """How many runs were made now, were already stored, and failed."""
+
+    ran: int
+    reused: int
+    failed: int
+
+
+def run_study(
+    spec: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Tally:
+    """Make the runs of a spec that the folder `out` does not hold yet, and those that failed before.
+
+    `spec` is a TOML file, or a mapping of the same form whose problems may be `Problem` objects.
+    Runs go to `jobs` local processes, by default one a core, or to the Dask `scheduler` at that address.
+    Returns the counts `(ran, reused, failed)`.
+    """
+    return run_specs([read_spec(spec)], Path(out), jobs, scheduler, progress)
+
+
+def run_specs(specs: Sequence[Spec], out: Path, jobs: int | None, scheduler: str | None, progress: bool) -> Tally:
+    if jobs is not None and scheduler is not None:
+        raise ValueError("give jobs or scheduler, not both")
+    workers = worker_count(Policy(-1 if jobs is None else jobs).workers)
+    wanted = _jobs(specs)
+    with contextlib.ExitStack() as stack:
+        client = stack.enter_context(_connect(scheduler)) if scheduler else None
+        store = stack.enter_context(stores.writing(out))
+        store.set_plan(specs)
+        finished = store.finished()
+        queue = deque(job for name, job in wanted.items() if name not in finished)
+        total, done, failed = len(queue), 0, 0
+        if client:
+            batches = _on_cluster(queue, client)
+        else:
+            batches = _in_processes(queue, min(workers, total)) if workers > 1 else ([perform(job)] for job in queue)
+        if progress:
+            stack.enter_context(progress_bar("runs", total, lambda: done))
+        for records in stack.enter_context(contextlib.closing(batches)):
+            store.add(records)
+            done, failed = done + len(records), failed + sum(record.error is not None for record in records)
+    return Tally(done - failed, len(wanted) - total, failed)
+
+
+def _jobs(specs: Sequence[Spec]) -> dict[tuple[str, int], Job]:
+    """Every cell's first run, then every second one: a stopped study is balanced, and its pace steady."""
+    jobs: dict[tuple[str, int], Job] = {}
+    for spec in specs:
+        subjects = {cell.subject.label: cell.subject.problem for cell in spec.cells}
+        problems = {label: packed(problem) for label, problem in subjects.items()}
+        for cell in spec.cells:
+            key, problem = cell.key, problems[cell.subject.label]
+            jobs |= {(key, n): Job(key, n, cell.seed(n), problem, cell.options) for n in range(spec.runs)}
+    return dict(sorted(jobs.items(), key=lambda item: item[1].number))
+
+
+def _stream(queue: deque[Job], executor: Any, window: int, running: dict[Any, Job]) -> Iterator[list[Record]]:
+    """Keep `window` jobs under way. A broken executor raises, and leaves its jobs in `running`."""
+    while queue or running:
+        while queue and len(running) < window:
+            running[executor.submit(perform, queue[0])] = queue[0]
+            queue.popleft()
+        ended = futures.wait(running, return_when=futures.FIRST_COMPLETED).done
+        errors = {future: futures.CancelledError() if future.cancelled() else future.exception() for future in ended}
+        fatal = {key: e for key, e in errors.items() if isinstance(e, futures.BrokenExecutor | futures.CancelledError)}
+        jobs = {future: running.pop(future) for future in ended - set(fatal)}
+        yield [job.failed(error) if (error := errors[future]) else future.result() for future, job in jobs.items()]
+        if fatal:
+            raise futures.BrokenExecutor(str(next(iter(fatal.values()))))
+
+
+def _in_processes(queue: deque[Job], workers: int) -> Generator[list[Record], None, None]:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    suspects: deque[Job] = deque()  # under way when a worker died; run alone, to find the one at fault
+    while queue or suspects:
+        alone, running = bool(suspects), dict[Any, Job]()
+        window = 1 if alone else 3 * workers
+        executor = ProcessPoolExecutor(
+            min(window, workers), initializer=follow_parent, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+        )
+        try:
+            yield from _stream(suspects or queue, executor, window, running)
+        except futures.BrokenExecutor:
+            if alone:
+                yield [job.failed(ChildProcessError("its worker process died")) for job in running.values()]
+            else:
+                suspects.extend(running.values())
+        finally:
+            executor.shutdown(kill_workers=True)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a scheduler needs Dask; install the `cluster` extra, or `pip install distributed`") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except OSError:
+        raise ValueError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from None
+
+
+def _on_cluster(queue: deque[Job], client: Any) -> Generator[list[Record], None, None]:
+    """Dask moves a dead worker's runs to another, and gives up on a run that keeps killing them."""
+    window = max(256, 4 * worker_count(client))
+    try:
+        yield from _stream(queue, client.get_executor(pure=False), window, {})
+    except futures.BrokenExecutor:
+        raise ValueError("the Dask scheduler has gone; finished runs are stored, so start the study again") from None

@@ -1,0 +1,140 @@
+"""Measuring stored runs. Scores are never stored, so another front or reference point needs no new runs."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deap_ahx.arrays import Flags, Floats
+from deap_ahx.indicators import MOST_HYPERVOLUME_OBJECTIVES, hypervolume, igd, non_dominated
+from deap_ahx.kernels.spread import farthest_subset
+from deap_ahx.study import store as stores
+from deap_ahx.study.store import Record, unpack
+
+INDICATORS = {"hv": "hypervolume", "igd": "IGD"}
+_POOLED_POINTS = 2000
+
+
+@dataclass
+class Yardstick:
+    """What the runs on one problem are measured against.
+
+    What the spec does not give comes from the best points of all runs, with each objective scaled to their range.
+    """
+
+    names: list[str]
+    maximize: Flags
+    front: Floats
+    reference: Floats
+    igd_unit: Floats
+    hv_unit: Floats
+    pooled: list[str]  # the indicators that rest on the runs themselves
+
+    def measure(self, indicator: str, f: Floats) -> float:
+        if indicator == "igd":
+            return igd(f / self.igd_unit, self.front / self.igd_unit) if len(self.front) else np.inf
+        if len(self.names) > MOST_HYPERVOLUME_OBJECTIVES:
+            return np.nan
+        return hypervolume(f / self.hv_unit, self.reference / self.hv_unit, maximize=self.maximize)
+
+
+@dataclass
+class Sample:
+    """The stored runs of one cell."""
+
+    algorithm: str
+    crossover: str
+    problem: str
+    yardstick: Yardstick
+    records: list[Record]
+
+    @functools.cached_property
+    def fronts(self) -> list[Floats]:
+        return [unpack(record.front, len(self.yardstick.names)) for record in self.records if record.error is None]
+
+    @functools.cached_property
+    def scores(self) -> dict[str, Floats]:
+        """For each indicator, a value for each run that did not fail; NaN where it is not measured."""
+        return {name: np.array([self.yardstick.measure(name, f) for f in self.fronts]) for name in INDICATORS}
+
+    def values(self, indicator: str) -> Floats:
+        return self.scores[indicator][~np.isnan(self.scores[indicator])]
+
+    def curve(self) -> tuple[Floats, Floats]:
+        """Evaluations, and the median IGD there of the runs that kept a history."""
+        runs = [unpack(record.history, 1 + len(self.yardstick.names)) for record in self.records if record.history]
+        if not runs:
+            return np.empty(0), np.empty(0)
+        moments = functools.reduce(np.intersect1d, [np.unique(run[:, 0]) for run in runs])
+        distances = [
+            [self.yardstick.measure("igd", run[(run[:, 0] == spent) & ~np.isnan(run[:, 1]), 1:]) for spent in moments]
+            for run in runs
+        ]
+        return moments, np.median(distances, axis=0)
+
+
+Group = dict[str, dict[str, Sample]]  # by problem, then by the label of what is compared
+
+
+@dataclass
+class Section:
+    """One spec's runs, in a group for each algorithm, or in one group if algorithms are compared."""
+
+    title: str
+    runs: int
+    baseline: str
+    notes: dict[str, Any]
+    groups: dict[str, Group]
+
+    @property
+    def samples(self) -> list[Sample]:
+        return [sample for group in self.groups.values() for row in group.values() for sample in row.values()]
+
+
+def columns_of(group: Group) -> list[str]:
+    return list(next(iter(group.values())))
+
+
+def read_sections(folder: Path) -> list[Section]:
+    with stores.reading(folder) as store:
+        return [_section(store, plan) for plan in store.plan()]
+
+
+def _section(store: stores.Store, plan: dict[str, Any]) -> Section:
+    records = {key: store.records(key, plan["runs"]) for *_, key in plan["cells"]}
+    yardsticks = {}
+    for label, problem in plan["problems"].items():
+        blobs = [record.front for *_, name, key in plan["cells"] if name == label for record in records[key]]
+        yardsticks[label] = _yardstick(store, problem, blobs)
+    groups: dict[str, Group] = {}
+    for algorithm, crossover, problem, key in plan["cells"]:
+        group, column = (crossover, algorithm) if plan["by_algorithm"] else (algorithm, crossover)
+        sample = Sample(algorithm, crossover, problem, yardsticks[problem], records[key])
+        groups.setdefault(group, {}).setdefault(problem, {})[column] = sample
+    return Section(plan["title"], plan["runs"], plan["baseline"], plan["notes"], groups)
+
+
+def _yardstick(store: stores.Store, problem: dict[str, Any], blobs: list[bytes]) -> Yardstick:
+    maximize, n_obj = np.array(problem["maximize"]), len(problem["maximize"])
+    signs, ones = np.where(maximize, -1.0, 1.0), np.ones(n_obj)
+    if problem["front"]:
+        front = store.front(problem["front"], n_obj)
+    else:
+        points = np.unique(unpack(b"".join(blobs), n_obj), axis=0)
+        front = points[non_dominated(points * signs)]
+    extremes = front * signs if len(front) else np.zeros((1, n_obj))
+    unit = np.where(np.ptp(extremes, axis=0) > 0, np.ptp(extremes, axis=0), 1.0)
+    if not problem["front"] and len(front) > _POOLED_POINTS:
+        front = farthest_subset((front - front[0]) / unit, _POOLED_POINTS) * unit + front[0]
+    given = problem["hv_reference"]
+    return Yardstick(
+        names=problem["names"],
+        maximize=maximize,
+        front=front,
+        reference=np.array(given) if given else (extremes.max(axis=0) + 0.1 * unit) * signs,
+        igd_unit=ones if problem["front"] else unit,
+        hv_unit=ones if given else unit,
+        pooled=[] if problem["front"] else ["igd"] if given else ["hv", "igd"],
+    )

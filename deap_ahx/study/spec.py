@@ -1,0 +1,243 @@
+"""Reading a study's spec into the cells to run. Every mistake is found here, before anything runs."""
+
+import contextlib
+import hashlib
+import json
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deap_ahx import checks
+from deap_ahx.arrays import Floats
+from deap_ahx.engine.evaluation import Policy
+from deap_ahx.engine.optimizer import Optimizer
+from deap_ahx.files import read_text
+from deap_ahx.problems import identity
+from deap_ahx.problems.benchmark import Benchmark
+from deap_ahx.problems.catalogue import PROBLEMS
+from deap_ahx.problems.loading import load_problem
+from deap_ahx.problems.problem import Problem
+from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, Crossover
+from deap_ahx.tables import read_table
+
+MOST_RUNS = 2_000_000
+_MOST_BYTES = 1_000_000
+
+# A problem's run settings override an algorithm's, which override the spec's.
+_RUN_SETTINGS = {
+    "max_evaluations": 25_000,
+    "pop_size": 100,
+    "normalize": True,
+    "batch_size": None,
+    "unique": False,
+    "on_error": "raise",
+}
+_SPEC_KEYS = ("title", "runs", "seed", "baseline", "algorithms", "crossovers", "problems", *_RUN_SETTINGS)
+_SIZES = ("n_var", "n_obj", "n_position")
+_PROBLEM_KEYS = ("name", "label", "front", "hv_reference", *_SIZES, *_RUN_SETTINGS)
+_SUITES = {suite: [name for name in PROBLEMS if name.startswith(suite)] for suite in ("zdt", "wfg", "dtlz", "uf")}
+
+
+@dataclass
+class Subject:
+    """A problem of a study, and what its runs are measured against."""
+
+    label: str
+    problem: Problem
+    front: Floats | None
+    hv_reference: Floats | None
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One algorithm with one crossover on one problem."""
+
+    algorithm: str
+    crossover: str
+    subject: Subject
+    options: dict[str, Any]  # for `optimize`
+    definition: dict[str, Any]  # all that shapes its runs; labels are no part of it
+
+    @property
+    def key(self) -> str:
+        return _digest(self.definition)[:24]
+
+    def seed(self, number: int) -> int:
+        """Depends on what the run is, but not on the function's code, so an edit keeps the seeds."""
+        return int(_digest({**self.definition, "code": None, "run": number})[:12], 16)
+
+
+@dataclass
+class Spec:
+    title: str
+    runs: int
+    baseline: str
+    by_algorithm: bool  # whether algorithms, not crossovers, are compared with each other
+    cells: list[Cell]
+    notes: dict[str, Any] = field(default_factory=dict)  # stored for the report
+
+
+def read_spec(source: str | PathLike[str] | Mapping[str, Any]) -> Spec:
+    """A spec from a TOML file, whose paths count from its folder, or from a mapping of the same form."""
+    if isinstance(source, Mapping):
+        return _spec(source, Path(), "Study")
+    path = Path(source)
+    with _within(str(path)):
+        return _spec(read_toml(path), path.parent, path.stem)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, _MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{error}. In TOML, text needs straight quotes, and true and false are lower case") from None
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(str(error) if str(error).startswith(place) else f"{place}: {error}") from error.__cause__
+
+
+def _spec(given: Mapping[str, Any], folder: Path, title: str) -> Spec:
+    top = _keyed(given, _SPEC_KEYS)
+    if "problems" not in top:
+        raise ValueError('the spec names no problems; add, for example, problems = ["zdt1"]')
+    runs, seed = checks.whole("runs", top.get("runs", 30), 1, MOST_RUNS), checks.whole("seed", top.get("seed", 1), 0)
+    subjects = [subject for entry in _entries("problems", top["problems"]) for subject in _subjects(entry, folder)]
+    _require_distinct("problems", [subject.label for subject in subjects])
+    shared, cells, labels = _crossovers(top.get("crossovers", "ahx")), [], []
+    for entry in _entries("algorithms", top.get("algorithms", "nsga2")):
+        name = checks.choice("algorithm", _lowered(entry).get("name"), ALGORITHMS)
+        with _within(f"algorithm {name}"):
+            entry = _keyed(entry, ("name", "label", "crossovers", *ALGORITHMS[name].options, *_RUN_SETTINGS))
+            algorithm = Algorithm(name, **_picked(entry, ALGORITHMS[name].options))
+        labels.append(_label(entry, name))
+        for label, crossover in _crossovers(entry["crossovers"]) if "crossovers" in entry else shared:
+            for subject in subjects:
+                settings = (
+                    _RUN_SETTINGS | _picked(top, _RUN_SETTINGS) | _picked(entry, _RUN_SETTINGS) | subject.settings
+                )
+                with _within(f"{labels[-1]} with {label} on {subject.label}"):
+                    cells.append(_cell(labels[-1], label, subject, algorithm, crossover, settings, seed))
+    _require_distinct("algorithms", labels)
+    checks.whole("the number of runs in all", runs * len(cells), 1, MOST_RUNS)
+
+    by_algorithm = len({cell.crossover for cell in cells}) == 1 and len(labels) > 1
+    columns = {name.lower(): name for name in (labels if by_algorithm else [cell.crossover for cell in cells])}
+    baseline = checks.choice("baseline", top.get("baseline", "ahx" if "ahx" in columns else next(iter(columns))), columns)
+    return Spec(str(top.get("title", title)), runs, columns[baseline], by_algorithm, cells)
+
+
+def _cell(
+    row: str, column: str, subject: Subject, algorithm: Algorithm, crossover: Crossover, settings: dict, seed: int
+) -> Cell:
+    options = {**settings, "algorithm": algorithm, "crossover": crossover}
+    on_error = Policy(on_error=options.pop("on_error")).on_error
+    checked = Optimizer(subject.problem, seed=seed, **options)._settings()
+    checked["algorithm settings"] = {key: _canonical(value) for key, value in checked["algorithm settings"].items()}
+    definition = {
+        **checked,
+        "max_evaluations": int(settings["max_evaluations"]),
+        "problem": _digest(identity.essentials(subject.problem)),
+        "code": identity.code_digest(subject.problem),
+    }
+    return Cell(row, column, subject, {**options, "on_error": on_error}, definition)
+
+
+def _canonical(value: Any) -> Any:
+    """One spelling for 5 and 5.0, and for "PBI" and "pbi"."""
+    if isinstance(value, str):
+        return value.strip().lower()
+    return value if value is None else np.asarray(value, np.float64).tolist()
+
+
+def _crossovers(given: Any) -> list[tuple[str, Crossover]]:
+    result = []
+    for entry in map(_lowered, _entries("crossovers", given)):
+        name = Crossover(entry.get("name")).name  # type: ignore[arg-type]
+        settings = Crossover(name).settings
+        with _within(f"crossover {name}"):
+            entry = _keyed(entry, ("name", "label", *settings))
+            result.append((_label(entry, name), Crossover(name, **_picked(entry, settings))))
+    _require_distinct("crossovers", [label for label, _ in result])
+    return result
+
+
+def _subjects(given: Mapping[str, Any], folder: Path) -> list[Subject]:
+    name = _lowered(given).get("name")
+    if isinstance(name, str) and name.strip().lower() in _SUITES:
+        members = _SUITES[name.strip().lower()]
+        return [_subjects({**_lowered(given), "name": member}, folder)[0] for member in members]
+    with _within(f"problem {getattr(name, 'name', name)}"):
+        entry = _keyed(given, _PROBLEM_KEYS)
+        sizes = _picked(entry, _SIZES)
+        if not isinstance(name, Problem | str) or (isinstance(name, Problem) and (sizes or name.function is None)):
+            raise ValueError('name must be a benchmark, "model.py:problem", or a Problem with a function and no sizes')
+        problem = name if isinstance(name, Problem) else load_problem(name.strip(), folder, **sizes)
+        front, reference = entry.get("front"), entry.get("hv_reference", getattr(problem, "hv_reference", None))
+        if isinstance(front, str | PathLike):
+            front = read_table(folder / front).columns(problem.objective_names, "objectives")
+        elif front is None and isinstance(problem, Benchmark):
+            front = problem.front()
+        front = None if front is None else _finite("front", front, 2, problem.n_obj)
+        reference = None if reference is None else _finite("hv_reference", reference, 1, problem.n_obj)
+        label = " ".join([problem.name or "problem", *(f"{key}={value}" for key, value in sizes.items())])
+        return [Subject(_label(entry, label), problem, front, reference, _picked(entry, _RUN_SETTINGS))]
+
+
+def _finite(name: str, given: Any, dimensions: int, n_obj: int) -> Floats:
+    values = checks.floats(name, given)
+    if values.ndim != dimensions or values.shape[-1] != n_obj or not values.size or not np.isfinite(values).all():
+        raise ValueError(f"{name} needs {n_obj} finite values a point, not {given!r:.80}")
+    return values
+
+
+def _entries(key: str, given: Any) -> list[Mapping[str, Any]]:
+    """A list of tables, from a name, a table, or a list of either."""
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    if not items:
+        raise ValueError(f"{key} is empty; name at least one")
+    items = [
+        {"name": item.name, **item.settings} if isinstance(item, Algorithm | Crossover) else item for item in items
+    ]
+    return [item if isinstance(item, Mapping) else {"name": item} for item in items]
+
+
+def _lowered(table: Mapping[str, Any]) -> dict[str, Any]:
+    lowered = {str(key).strip().lower().replace("-", "_"): value for key, value in table.items()}
+    if len(lowered) < len(table):
+        raise ValueError(f"a key is given twice, in two spellings, among {', '.join(table)}")
+    return lowered
+
+
+def _keyed(table: Mapping[str, Any], valid: Iterable[str]) -> dict[str, Any]:
+    return {checks.choice("key", key, valid): value for key, value in _lowered(table).items()}
+
+
+def _picked(table: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    return {key: table[key] for key in keys if key in table}
+
+
+def _label(entry: Mapping[str, Any], default: str) -> str:
+    printable = "".join(symbol if symbol.isprintable() else " " for symbol in str(entry.get("label", default)))
+    return " ".join(printable.split()) or default
+
+
+def _require_distinct(kind: str, labels: list[str]) -> None:
+    lowered = [label.lower() for label in labels]
+    if repeated := [label for label in labels if lowered.count(label.lower()) > 1]:
+        raise ValueError(f'{kind} has {repeated[0]!r} twice; give each its own label = "..."')
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,51 @@
+"""The summaries and tests of a report. Here less is better; `as_loss` makes it so."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from deap_ahx.arrays import Floats
+
+LEVEL = 0.05
+_AGREEMENT = {"igd": 0.02, "hv": 0.0002}
+
+
+def as_loss(indicator: str, values: Floats) -> Floats:
+    return -values if indicator == "hv" else values
+
+
+def median_and_iqr(values: Floats) -> tuple[float, float]:
+    """A run with no feasible point has an infinite IGD, which may make either infinite."""
+    ceiling = np.finfo(np.float64).max
+    lower, median, upper = np.percentile(np.minimum(values, ceiling), [25, 50, 75])
+    return (float(median) if median < ceiling / 8 else np.inf), (
+        float(upper - lower) if upper < ceiling / 8 else np.inf
+    )
+
+
+def rank_sum(rival: Floats, baseline: Floats) -> tuple[float, str]:
+    """The two-sided Wilcoxon rank-sum p-value, and whether the rival tends to be "better" or "worse"."""
+    if len(np.unique(np.concatenate([rival, baseline]))) == 1:
+        return 1.0, "similar"
+    test = stats.mannwhitneyu(rival, baseline)
+    return float(test.pvalue), "better" if test.statistic < len(rival) * len(baseline) / 2 else "worse"
+
+
+def holm(p_values: Sequence[float]) -> Floats:
+    """Holm's step-down adjustment of a family of p-values."""
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    adjusted[order] = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)
+
+
+def friedman(losses: Floats) -> tuple[Floats, float | None]:
+    """Each column's mean rank over the rows, and Friedman's p-value if there are three columns and two rows."""
+    ranks = stats.rankdata(losses, axis=1)
+    testable = ranks.shape[1] >= 3 and len(ranks) >= 2 and np.ptp(ranks) > 0
+    return ranks.mean(axis=0), float(stats.friedmanchisquare(*ranks.T).pvalue) if testable else None
+
+
+def agrees(indicator: str, ours: tuple[float, float], theirs: tuple[float, float]) -> bool:
+    """Whether two (median, IQR) pairs lie within either IQR, or within a small share of their median."""
+    return abs(ours[0] - theirs[0]) <= max(ours[1], theirs[1], _AGREEMENT[indicator] * theirs[0])
