@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from deap_ahx.algorithms import eaIMA as eaIMA
     from deap_ahx.algorithms import eaMOEAD as eaMOEAD
     from deap_ahx.algorithms import eaNSGA2 as eaNSGA2
     from deap_ahx.algorithms import eaSMSEMOA as eaSMSEMOA
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from deap_ahx.tools.crossover import AHX as AHX
     from deap_ahx.tools.crossover import DE as DE
     from deap_ahx.tools.crossover import HBX as HBX
+    from deap_ahx.tools.crossover import AHXPlus as AHXPlus
     from deap_ahx.tools.decomposition import Decomposition as Decomposition
     from deap_ahx.tools.hypervolume import selHypervolume as selHypervolume
     from deap_ahx.tools.selection import selNSGA2 as selNSGA2
@@ -36,7 +38,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `--help` and worker processes do not wait for numba.
 _EXPORTS = {
-    "algorithms": ("eaMOEAD", "eaNSGA2", "eaSMSEMOA", "eaSPEA2"),
+    "algorithms": ("eaIMA", "eaMOEAD", "eaNSGA2", "eaSMSEMOA", "eaSPEA2"),
     "engine.optimize": ("optimize",),
     "engine.optimizer": ("Optimizer",),
     "engine.result": ("Result",),
@@ -47,7 +49,7 @@ _EXPORTS = {
     "schemes.registry": ("Algorithm", "Crossover"),
     "study.report": ("write_report",),
     "study.runner": ("run_study",),
-    "tools.crossover": ("AHX", "DE", "HBX"),
+    "tools.crossover": ("AHX", "AHXPlus", "DE", "HBX"),
     "tools.decomposition": ("Decomposition",),
     "tools.hypervolume": ("selHypervolume",),
     "tools.selection": ("selNSGA2", "selSPEA2"),

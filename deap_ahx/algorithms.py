@@ -91,6 +91,21 @@ def eaMOEAD(
     return loop.run(stats, halloffame, verbose)
 
 
+def eaIMA(
+    population: list[Individual],
+    toolbox: Any,
+    *,
+    max_evaluations: int,
+    cxpb: float = 0.9,
+    stats: Any = None,
+    halloffame: Any = None,
+    verbose: bool = False,
+) -> Outcome:
+    """The immune frame of IMADE, as reconstructed. The population becomes its archive, which may be smaller."""
+    loop = _Loop(Algorithm("ima"), population, toolbox, max_evaluations, cxpb)
+    return loop.run(stats, halloffame, verbose)
+
+
 class _Loop:
     """Drives a scheme with DEAP individuals: `rows[i]` is the individual in row i of the pool."""
 

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import csv
+import glob
 import io
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -52,6 +53,12 @@ def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
             os.fsync(file.fileno())
         os.replace(draft, target)
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def remove_drafts(path: str | PathLike[str]) -> None:
+    """Remove what killed writers of `path` left behind."""
+    for draft in Path(path).parent.glob(f".{glob.escape(Path(path).name)}.*.part"):
         draft.unlink(missing_ok=True)
 
 

@@ -85,12 +85,13 @@ def _is_data(line: str) -> bool:
     """Whether a line is meant as numbers, so that a broken first row is reported and not taken for a title."""
     words = [word for word in re.split(r'[\s,;"]+', line.partition(" #")[0]) if word]
     numeric = [bool(_NUMBER.fullmatch(word)) for word in words]
-    cells = [cell.strip(' "') for cell in re.split(r"[,;\t]", line) if cell.strip(' "')]
-    whole_cells = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    by_cell = 2 * whole_cells >= len(cells) and any("." in word for word in words) and len(cells) > 1
-    return bool(words) and (
-        all(numeric) or by_cell or (2 * sum(numeric) >= len(words) and "." in line and len(words) < 3)
-    )
+    decimals = any(is_number and "." in word for word, is_number in zip(words, numeric, strict=True))
+    return 2 * sum(numeric) >= len(words) > 0 and (numeric[0] or decimals) and not _is_phrase(line)
+
+
+def _is_phrase(line: str) -> bool:
+    """Such as "Objective 1,Objective 2" or "Run 3"."""
+    return all(re.fullmatch(r"[^\W\d]\S* .*", cell.strip(' "')) for cell in re.split("[,;\t]", line) if cell.strip())
 
 
 def _separator(lines: list[str]) -> str:

@@ -3,10 +3,15 @@
 import array
 import functools
 import random
+import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from deap import base, benchmarks, creator, tools
+
+from deap_ahx import Problem
+from deap_ahx.schemes.registry import ALGORITHMS, CROSSOVERS
 
 ROOT = Path(__file__).parent.parent
 
@@ -68,3 +73,35 @@ class Counted:
     def __call__(self, x):
         self.calls.append(tuple(x))
         return self.function(x)
+
+
+def zdt1(x):
+    g = 1.0 + 9.0 * (x[1] + x[2] + x[3]) / 3
+    return x[0], g * (1.0 - np.sqrt(x[0] / g))
+
+
+def toy(function=zdt1, **options):
+    return Problem(function, **{"low": 0, "up": 1, "n_var": 4, **options})
+
+
+def same(a, b):
+    """Whether two results agree bit for bit."""
+    histories = [[(spent, f.tolist()) for spent, f, _ in result.history] for result in (a, b)]
+    return np.array_equal(a.x, b.x) and np.array_equal(a.f, b.f) and histories[0] == histories[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.01)
+
+
+PAIRS = [(name, key) for key, recipe in CROSSOVERS.items() for name in recipe.hosts or ALGORITHMS]
+SCHEMES = [(name, "ahx") for name in ALGORITHMS] + [("spea2", "jgbl"), ("moead", "frrmab")]
+
+
+def over(pairs):
+    """Runs a test with `method`, the options that name each of these pairings."""
+    methods = [{"algorithm": algorithm, "crossover": crossover} for algorithm, crossover in pairs]
+    return pytest.mark.parametrize("method", methods, ids=["-".join(pair) for pair in pairs])

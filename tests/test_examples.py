@@ -41,6 +41,16 @@ def test_one_line_swap(run_example):
     assert ahx > 11.5 > sbx
 
 
+def test_gearbox(run_example):
+    out = run_example("gearbox.py")
+    assert re.search(r"teeth +17\n", out) and 2770 < float(re.search(r"volume: (\S+)", out)[1]) < 2790
+
+
+def test_external_program(run_example, tmp_path):
+    assert re.search(r"interrupted after 100 .*200 evaluations, \d+ failed", run_example("external_program.py"), re.S)
+    assert (tmp_path / "truss.csv").exists()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_in_the_docs_runs(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)

@@ -7,12 +7,12 @@ import pytest
 from deap import benchmarks, creator, tools
 from support import Counted, kind, population, toolbox_with
 
-from deap_ahx import AHX, DE, Decomposition, eaMOEAD, eaNSGA2, eaSMSEMOA, eaSPEA2, get_problem, igd
+from deap_ahx import AHX, DE, AHXPlus, Decomposition, eaIMA, eaMOEAD, eaNSGA2, eaSMSEMOA, eaSPEA2, get_problem, igd
 from deap_ahx.kernels.rng import new_rng
 from deap_ahx.schemes.pool import TRANSFERS
 from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, start
 
-LOOPS = [eaNSGA2, eaSPEA2, eaSMSEMOA, eaMOEAD]
+LOOPS = [eaNSGA2, eaSPEA2, eaSMSEMOA, eaMOEAD, eaIMA]
 each_loop = pytest.mark.parametrize("loop", LOOPS)
 
 
@@ -67,8 +67,9 @@ def test_a_decorated_ahx_still_gets_progress_and_donors():
 
 
 @each_loop
-def test_maximised_and_badly_scaled_objectives(loop):
-    toolbox = toolbox_with(AHX(0, 1), lambda x: (-x[0], 1e6 * benchmarks.zdt1(x)[1]))
+@pytest.mark.parametrize("operator", [AHX, AHXPlus])
+def test_maximised_and_badly_scaled_objectives(loop, operator):
+    toolbox = toolbox_with(operator(0, 1), lambda x: (-x[0], 1e6 * benchmarks.zdt1(x)[1]))
     final, _ = loop(population(30, 5, kind(1.0, -1.0)), toolbox, max_evaluations=2000)
     assert igd([benchmarks.zdt1(member) for member in final], get_problem("zdt1").front()) < 0.05
 
@@ -132,7 +133,7 @@ def test_moead_takes_a_decomposition():
 def test_incremental_smsemoa_matches_the_literal_version(n_obj):
     scheme, rng = ALGORITHMS["smsemoa"], np.random.default_rng(n_obj)
     pool, state = start(scheme, Algorithm("smsemoa", offset=1.0), 10, n_obj, 1, False, new_rng(0))
-    pool.f[10:] = rng.random((10, n_obj))
+    pool.f[10:], pool.violation[10:] = rng.random((10, n_obj)), 0
     scheme.survive(state, pool, 10)
     for step in range(80):
         pool.f[10], pool.counts[TRANSFERS] = rng.random(n_obj) - step / 300, 0

@@ -14,10 +14,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import Counted, kind, population, toolbox_with
 
-from deap_ahx import AHX, DE, HBX
+from deap_ahx import AHX, DE, HBX, AHXPlus
 
 OPERATORS = {
     "ahx": lambda low, up, **options: AHX(low, up, max_evaluations=10**6, **options),
+    "ahx+": lambda low, up, **options: AHXPlus(low, up, max_evaluations=10**6, **options),
     "hbx": HBX,
     "de": DE,
 }

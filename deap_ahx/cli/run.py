@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("problem")
-@click.option("--algorithm", default="nsga2", help="nsga2, spea2, smsemoa or moead.")
-@click.option("--crossover", default="ahx", help="ahx, hbx, de, sbx or sbx-clip.")
+@click.option("--algorithm", default="nsga2", help="nsga2, spea2, smsemoa, moead or ima.")
+@click.option("--crossover", default="ahx", help="ahx, ahx+, hbx, de, sbx, sbx-clip, dei, jgbl or frrmab.")
 @click.option("--evaluations", "max_evaluations", default=25_000, help="The budget.")
 @click.option("--pop-size", default=100, help="The population.")
 @click.option("--seed", type=int, help="Repeats a run.  [default: drawn and printed]")

@@ -9,7 +9,7 @@ from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.dominance import mark_failures
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import uniform
-from deap_ahx.kernels.rows import copy_into
+from deap_ahx.kernels.rows import copy_into, rescale
 from deap_ahx.kernels.variation import Box, Mating, Rates, mutate, repair
 from deap_ahx.problems.benchmark import Objective
 from deap_ahx.schemes.pool import MEMBERS, TRANSFERS, Pool, Scheme
@@ -28,6 +28,7 @@ class Run(NamedTuple):
     known: Flags  # for each child, whether it has its values
     tally: Ints  # indexed by the names above
     signs: Floats  # -1 for a maximised objective
+    scale: Floats  # see `Mating`
     box: Box
     rates: Rates
     n_position: int
@@ -49,14 +50,17 @@ def score(values: Floats, signs: Floats, f: Floats, violation: Floats) -> int:
 @lean_helper
 def _breed(run: Run, pool: Pool, count: int, cross: Callable[[Floats, Mating], None]) -> None:
     rates, members, progress = run.rates, pool.f[: pool.counts[MEMBERS]], run.tally[SPENT] / run.tally[BUDGET]
+    if run.tally[SPENT] % pool.pop_size < count:  # about once a generation
+        rescale(members, run.scale)
     for i in range(count):
         child, parents = run.x[pool.first_child + i], pool.parents[i]
-        if uniform(pool.rng) < rates.cxpb:
-            cross(child, Mating(run.x, members, parents, pool.moves[i], progress, run.box, rates, pool.rng))
+        alone = pool.moves[i] < 0
+        if alone or uniform(pool.rng) < rates.cxpb:
+            cross(child, Mating(run.x, members, run.scale, parents, pool.moves[i], progress, run.box, rates, pool.rng))
             repair(child, run.box, pool.rng)
         else:
             copy_into(child, run.x[parents[0]])
-        mutate(child, run.box, rates.mutations, rates.mutation_eta, pool.rng)
+        mutate(child, run.box, 0.0 if alone else rates.mutations, rates.mutation_eta, pool.rng)
         run.known[i] = False
 
 
@@ -114,7 +118,7 @@ def parts(
     The loop takes the others as function pointers, so each is compiled once, not once a combination.
     """
     run_type, state_type, pool_type = map(numba.typeof, (run, state, pool))
-    mating = numba.typeof(Mating(run.x, pool.f, pool.moves, 0, 0.0, run.box, run.rates, pool.rng))
+    mating = numba.typeof(Mating(run.x, pool.f, run.scale, pool.moves, 0, 0.0, run.box, run.rates, pool.rng))
     plugged = [
         (scheme.survive, numba.void(state_type, pool_type, numba.int64)),
         (scheme.select, numba.int64(state_type, pool_type, numba.int64)),

@@ -15,6 +15,7 @@ from deap_ahx.engine.evaluation import Policy
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.engine.result import Result
 from deap_ahx.engine.workers import worker_count
+from deap_ahx.files import remove_drafts
 from deap_ahx.problems.problem import Problem
 from deap_ahx.schemes import registry
 from deap_ahx.schemes.registry import Algorithm, Crossover
@@ -124,6 +125,7 @@ def finish(
 
     if checkpoint is not None:
         Path(checkpoint).parent.mkdir(parents=True, exist_ok=True)
+        remove_drafts(checkpoint)
         save(0)  # a path that cannot be written fails now, not after a generation's work
     try:
         with contextlib.closing(Driver(optimizer, policy, save if checkpoint else None)) as driver:

@@ -76,6 +76,7 @@ class Optimizer:
             known=np.zeros(len(pool.moves), np.bool_),
             tally=np.zeros(ALLOWANCE + 1, np.int64),
             signs=np.where(problem.maximize, -1.0, 1.0),
+            scale=np.ones(problem.n_obj),
             box=Box(problem.low.copy(), problem.up.copy(), problem.integer.copy()),
             rates=rates,
             n_position=getattr(problem, "_n_position", 0),

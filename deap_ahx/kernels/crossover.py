@@ -5,6 +5,7 @@ import math
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, below, uniform
+from deap_ahx.kernels.rows import squared_distance
 from deap_ahx.kernels.variation import Mating, bounded_sbx_gene, sbx_gene
 
 
@@ -71,3 +72,30 @@ def sbx(child: Floats, mating: Mating) -> None:
             child[i] = bounded_sbx_gene(x1[i], x2[i], box.low[i], box.up[i], mating.rates.eta, mating.rng)
         else:
             child[i] = x2[i]
+
+
+@lean_helper
+def _near_member(mating: Mating, centre: int, default: int, taken: int, tries: int) -> int:
+    """The nearest to `centre` in objective space of `tries` random members, other than itself and `taken`."""
+    f, best, least = mating.f, default, math.inf
+    for _ in range(tries):
+        member = below(mating.rng, len(f))
+        distance = squared_distance(f, mating.scale, member, centre)
+        nearer = (distance < least) & (member != centre) & (member != taken)
+        best, least = member if nearer else best, distance if nearer else least
+    return best
+
+
+@lean_kernel
+def ahx_plus(child: Floats, mating: Mating) -> None:
+    """AHX in which some children have mates near x2, some take longer DE steps, and all cross at least one gene."""
+    rates, rng, x = mating.rates, mating.rng, mating.x
+    first, second, third = mating.parents[0], mating.parents[1], mating.parents[2]
+    if uniform(rng) < rates.near and mating.f.shape[1] > 0:
+        first = _near_member(mating, second, first, second, 12)
+        third = _near_member(mating, second, third, first, 6)
+    f = 2.0 * rates.f if uniform(rng) < rates.bold else rates.f
+    p1, p2 = schedule(mating.progress)
+    hybrid(child, (x[first], x[second], x[third]), p1, p2, rates.eta, f, rng)
+    i = below(rng, len(child))
+    hybrid(child[i : i + 1], (x[first, i:], x[second, i:], x[third, i:]), 1.0, p2, rates.eta, f, rng)

@@ -4,8 +4,8 @@ import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.dominance import sort_fronts
-from deap_ahx.kernels.jit import helper, kernel
-from deap_ahx.kernels.rows import filled, sort_by
+from deap_ahx.kernels.jit import helper, kernel, lean_helper
+from deap_ahx.kernels.rows import column, filled, sort_by
 
 
 @helper
@@ -47,3 +47,47 @@ def best_by_crowding(f: Floats, violation: Floats, keep: int) -> tuple[Ints, Flo
             sort_by(front, closeness)
         start = end
     return rows[:keep], distance
+
+
+@lean_helper
+def _linked_distance(f: Floats, before: Ints, after: Ints, widths: Floats, row: int) -> float:
+    distance = 0.0
+    for k in range(f.shape[1]):
+        if widths[k] > 0.0:
+            if before[k, row] < 0 or after[k, row] < 0:
+                return np.inf
+            distance += (f[after[k, row], k] - f[before[k, row], k]) / widths[k]
+    return distance
+
+
+@helper
+def thin_by_crowding(f: Floats, front: Ints, keep: int) -> None:
+    """Move the most crowded member to the end of `front`, one at a time, until `keep` are left.
+
+    Each objective's order is a linked list, so a removal updates only its neighbours.
+    """
+    n_obj, last = f.shape[1], len(front) - 1
+    before, after = np.empty((n_obj, len(f)), np.int64), np.empty((n_obj, len(f)), np.int64)
+    widths, distance = np.empty(n_obj, np.float64), np.empty(len(f), np.float64)
+    for k in range(n_obj):
+        sort_by(front, column(f, k))
+        widths[k] = f[front[last], k] - f[front[0], k]
+        for i in range(len(front)):
+            before[k, front[i]], after[k, front[i]] = front[i - 1] if i > 0 else -1, front[i + 1] if i < last else -1
+    for row in front:
+        distance[row] = _linked_distance(f, before, after, widths, row)
+    for end in range(last, keep - 1, -1):
+        place, least = 0, np.inf
+        for i in range(end + 1):
+            if distance[front[i]] < least:
+                place, least = i, distance[front[i]]
+        gone = front[place]
+        front[place], front[end] = front[end], gone
+        for k in range(n_obj):
+            left, right = before[k, gone], after[k, gone]
+            if left >= 0:
+                after[k, left] = right
+                distance[left] = _linked_distance(f, before, after, widths, left)
+            if right >= 0:
+                before[k, right] = left
+                distance[right] = _linked_distance(f, before, after, widths, right)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.jit import helper, lean_helper
+from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 
 
 @helper
@@ -75,3 +75,23 @@ def extent(f: Floats, rows: Ints, k: int) -> tuple[float, float]:
 def unit(least: float, greatest: float) -> float:
     """What to divide by to normalise this range: its width, or 1 for a constant objective."""
     return greatest - least if greatest > least else 1.0
+
+
+@lean_kernel
+def rescale(f: Floats, scale: Floats) -> None:
+    """Set scale[k] to 1 / the range of column k. NaN does not count."""
+    for k in range(f.shape[1]):
+        least, greatest = np.inf, -np.inf
+        for row in range(len(f)):
+            least = f[row, k] if f[row, k] < least else least
+            greatest = f[row, k] if f[row, k] > greatest else greatest
+        scale[k] = 1.0 / unit(least, greatest)
+
+
+@lean_helper
+def squared_distance(f: Floats, scale: Floats, a: int, b: int) -> float:
+    total = 0.0
+    for k in range(f.shape[1]):
+        gap = (f[a, k] - f[b, k]) * scale[k]
+        total += gap * gap
+    return total

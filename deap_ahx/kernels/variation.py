@@ -25,6 +25,8 @@ class Rates(NamedTuple):
     cr: float = 1.0
     p1: float = 0.5
     p2: float = 0.5
+    bold: float = 0.25  # chance that a child's DE steps are twice as long
+    near: float = 0.5  # chance that x1 and x3 are near x2
     mutations: float = 1.0  # mutated genes a child, on average
     mutation_eta: float = 20.0
 
@@ -34,6 +36,7 @@ class Mating(NamedTuple):
 
     x: Floats  # genes, a member a row
     f: Floats  # the members' objectives
+    scale: Floats  # multiplies each objective, to make their ranges alike
     parents: Ints  # rows of x
     move: int  # the scheme's choice, for a crossover that has several moves
     progress: float  # the share of the budget that is spent

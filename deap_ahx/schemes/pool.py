@@ -24,7 +24,7 @@ class Pool(NamedTuple):
     violation: Floats
     merit: Floats  # breaks ties in tournaments: more is better
     parents: Ints  # for each planned child, the rows of its parents
-    moves: Ints  # for each planned child, which of the crossover's moves makes it
+    moves: Ints  # for each planned child, the crossover's move; a negative one always acts, and without mutation
     transfers: Ints  # (slot, row) pairs, for the driver to repeat on genes or individuals
     counts: Ints  # indexed by MEMBERS and TRANSFERS
     rng: Rng

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from deap_ahx import checks
-from deap_ahx.kernels import crossover
+from deap_ahx.kernels import crossover, rivals
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Rates
+from deap_ahx.schemes.frrmab import FRRMAB
+from deap_ahx.schemes.ima import IMA
+from deap_ahx.schemes.jgbl import JGBL
 from deap_ahx.schemes.moead import MOEAD
 from deap_ahx.schemes.nsga2 import NSGA2
 from deap_ahx.schemes.pool import Pool, Scheme
@@ -24,20 +27,25 @@ class Recipe:
     kernel: Callable[..., None]
     options: tuple[str, ...]
     preset: Mapping[str, float] = field(default_factory=dict)
+    hosts: Mapping[str, Scheme] | None = None  # if it belongs to certain algorithms, its scheme for each
 
 
-ALGORITHMS = {"nsga2": NSGA2, "spea2": SPEA2, "smsemoa": SMSEMOA, "moead": MOEAD}
+ALGORITHMS = {"nsga2": NSGA2, "spea2": SPEA2, "smsemoa": SMSEMOA, "moead": MOEAD, "ima": IMA}
 
 CROSSOVERS = {
     "ahx": Recipe(crossover.ahx, ("eta", "f")),
+    "ahx+": Recipe(crossover.ahx_plus, ("eta", "f", "bold", "near"), {"cxpb": 1.0, "mutations": 0.5}),
     "hbx": Recipe(crossover.hbx, ("eta", "f", "p1", "p2")),
     "de": Recipe(crossover.de, ("f", "cr"), {"cxpb": 1.0}),
     "sbx": Recipe(crossover.sbx, ("eta",)),
     "sbx-clip": Recipe(crossover.hbx, ("eta",), {"p2": 1.0}),
+    "dei": Recipe(rivals.dei, ("eta", "f"), hosts={"ima": IMA}),
+    "jgbl": Recipe(rivals.jgbl, ("eta",), hosts={"spea2": JGBL}),
+    "frrmab": Recipe(rivals.frrmab, ("f",), {"cxpb": 1.0}, hosts={"moead": FRRMAB}),
 }
 
 _SHARED_RATES = ("cxpb", "mutations", "mutation_eta")
-_GREATEST_RATES = {"cxpb": 1, "cr": 1, "p1": 1, "p2": 1, "f": 2}
+_GREATEST_RATES = {"cxpb": 1, "cr": 1, "p1": 1, "p2": 1, "bold": 1, "near": 1, "f": 2}
 
 
 class Algorithm:
@@ -99,7 +107,11 @@ def as_crossover(given: str | Crossover) -> Crossover:
 
 
 def scheme_for(algorithm: Algorithm, part: Crossover) -> Scheme:
-    return ALGORITHMS[algorithm.name]
+    hosts = CROSSOVERS[part.name].hosts or ALGORITHMS
+    if algorithm.name not in hosts:
+        valid = [name for name, recipe in CROSSOVERS.items() if algorithm.name in (recipe.hosts or ALGORITHMS)]
+        raise ValueError(f"{part.name} works only in {', '.join(hosts)}; {algorithm.name} takes {', '.join(valid)}")
+    return hosts[algorithm.name]
 
 
 def kernel_and_rates(part: Crossover) -> tuple[Callable[..., None], Rates]:

@@ -134,7 +134,9 @@ def _spec(given: Mapping[str, Any], folder: Path, title: str) -> Spec:
 
     by_algorithm = len({cell.crossover for cell in cells}) == 1 and len(labels) > 1
     columns = {name.lower(): name for name in (labels if by_algorithm else [cell.crossover for cell in cells])}
-    baseline = checks.choice("baseline", top.get("baseline", "ahx" if "ahx" in columns else next(iter(columns))), columns)
+    baseline = checks.choice(
+        "baseline", top.get("baseline", "ahx" if "ahx" in columns else next(iter(columns))), columns
+    )
     return Spec(str(top.get("title", title)), runs, columns[baseline], by_algorithm, cells)
 
 

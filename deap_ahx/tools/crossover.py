@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.jit import entry_point
+from deap_ahx.kernels.rows import rescale
 from deap_ahx.kernels.variation import Box, Mating, repair
 from deap_ahx.schemes.registry import Crossover, kernel_and_rates
 from deap_ahx.tools import genes
@@ -57,7 +58,7 @@ class Operator:
         self._seen += 2
         self._rng[0] = source.getrandbits(64)
         known = min(self._seen, _REMEMBERED)
-        mating = Mating(x, self._f[:known], self._parents, 0, progress, self._box, self._rates, self._rng)
+        mating = Mating(x, self._f[:known], self._scale, self._parents, 0, progress, self._box, self._rates, self._rng)
         if donors:
             x[_REMEMBERED : _REMEMBERED + len(donors)] = given[2:]
         for i, individual in enumerate((ind1, ind2)):
@@ -100,10 +101,11 @@ class Operator:
         if not self._seen or self._x.shape[1] != length:
             self._x: Floats = np.zeros((_REMEMBERED + len(_GIVEN), length))
             self._f: Floats = np.zeros((_REMEMBERED, 0))
+            self._scale: Floats = np.ones(0)
             self._seen = 0
         self._child, self._parents, self._rng = np.zeros(length), np.zeros(3, np.int64), np.zeros(1, np.uint64)
         kernel, self._rates = kernel_and_rates(self._settings)
-        example = Mating(self._x, self._f, self._parents, 0, 0.0, self._box, self._rates, self._rng)
+        example = Mating(self._x, self._f, self._scale, self._parents, 0, 0.0, self._box, self._rates, self._rng)
         self._cross = entry_point(kernel, self._child, example)
         self._repair = entry_point(repair, self._child, self._box, self._rng)
         self._layout = (length, codes[0], codes[1])
@@ -173,6 +175,26 @@ class AHX(ScheduledOperator):
     """
 
     _name = "ahx"
+
+
+class AHXPlus(ScheduledOperator):
+    """A stronger variant of `AHX`, with the same arguments.
+
+    Half of the children cross x2 with remembered parents that are near it in objective space, a quarter
+    take DE steps twice as long, and each has at least one gene crossed. It does best with cxpb = 1 and a
+    mutation rate of 0.5 / n, which are the loop's to set.
+    """
+
+    _name = "ahx+"
+
+    def _remember(self, row: int, ind1: Individual, ind2: Individual) -> None:
+        for place, individual in enumerate((ind1, ind2), row):
+            values = getattr(getattr(individual, "fitness", None), "wvalues", ())
+            if len(values) not in (0, self._f.shape[1]):
+                self._f, self._scale = np.full((_REMEMBERED, len(values)), np.nan), np.ones(len(values))
+            known = len(values) and math.isfinite(sum(values))
+            self._f[place] = values if known else np.nan  # a parent without fitness is near to none
+        rescale(self._f[: self._seen + 2], self._scale)
 
 
 class HBX(Operator):

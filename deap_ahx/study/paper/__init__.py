@@ -14,7 +14,7 @@ _HERE = Path(__file__).parent
 
 # For each spec, the tables that each of its algorithms belongs to.
 _MAIN = {"nsga2": {3, 4}, "spea2": {5, 6}, "smsemoa": {7, 8}, "moead": {9, 10}}
-_SPECS = {"tables-3-10": _MAIN, "control": _MAIN}
+_SPECS = {"tables-3-10": _MAIN, "control": _MAIN, "table-12": {"ima": {12}}, "table-13": {"spea2": {13}, "moead": {13}}}
 _FIGURES = (5, 7)
 TABLES = sorted({table for spec in _SPECS.values() for tables in spec.values() for table in tables})
 
@@ -23,7 +23,7 @@ def paper_specs(tables: Collection[int] | None, runs: int, fronts: Path | None) 
     """The specs of these tables; without any, of all tables and the figures. Table 11 sums Tables 3-10."""
     wanted = set(tables or TABLES) | (set(range(3, 11)) if 11 in (tables or ()) else set())
     if unknown := wanted - {*TABLES, 11}:
-        raise ValueError(f"there is no Table {min(unknown)} to reproduce; choose from 3 to {max(11, *TABLES)}")
+        raise ValueError(f"there is no Table {min(unknown)} to reproduce; choose from 3 to 13")
     specs = []
     for name, homes in _SPECS.items():
         given = read_toml(_HERE / f"{name}.toml")

@@ -129,9 +129,7 @@ class Comparison:
                 f"rank-sum test at 5%{', with Holm correction over this table' if self.holm else ''}."
             )
         if any(key not in self.agreement for key in self.published if key in self.summaries):
-            parts.append(
-                "IGD without 'agrees' or 'DIFFERS' uses our fronts, and is not comparable with the paper's."
-            )
+            parts.append("IGD without 'agrees' or 'DIFFERS' uses our fronts, and is not comparable with the paper's.")
         if pooled := [name for name, row in self.group.items() if self.indicator in _any(row).yardstick.pooled]:
             parts.append(f"Measured against the best points of all runs, scaled to their ranges: {', '.join(pooled)}.")
         return " ".join(parts)

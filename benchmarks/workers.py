@@ -1,0 +1,30 @@
+"""Two workers against one, on an objective that computes for 20 ms. Starting the workers counts."""
+
+import time
+
+from timing import header, row
+
+from deap_ahx import Problem, optimize
+
+BUDGET = 1000
+
+
+def slow(x):
+    until = time.process_time() + 0.02
+    while time.process_time() < until:
+        pass
+    return x[0], 1 - x[0] ** 0.5 + x[1:].sum()
+
+
+def seconds(algorithm, workers, budget=BUDGET):
+    started = time.perf_counter()
+    optimize(Problem(slow, 0, 1, n_var=10), algorithm=algorithm, max_evaluations=budget, workers=workers, seed=1)
+    return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    header("algorithm", "one worker, s", "two workers, s", "ratio")
+    for algorithm in ("nsga2", "spea2", "smsemoa", "moead", "ima"):
+        seconds(algorithm, 2, 100)  # compiles, or loads from the cache
+        one, two = seconds(algorithm, 1), seconds(algorithm, 2)
+        row(f"`{algorithm}`", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x")

@@ -1,0 +1,14 @@
+"""Stands in for a simulator: prints the volume and the joint displacement of the four-bar plane truss.
+
+Like a real one, it gives up on some designs.
+"""
+
+import sys
+
+FORCE, MODULUS, LENGTH, ROOT2 = 10, 2e5, 200, 2**0.5
+
+a, b, c, d = map(float, sys.argv[1:])
+if c > 2.8:
+    sys.exit("the solver did not converge")
+print(LENGTH * (2 * a + ROOT2 * b + ROOT2 * c + d))
+print(FORCE * LENGTH / MODULUS * (2 / a + 2 * ROOT2 / b - 2 * ROOT2 / c + 2 / d))

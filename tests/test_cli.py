@@ -1,0 +1,110 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import wait_until
+
+from deap_ahx import get_problem, hypervolume, optimize
+from deap_ahx.cli import main
+
+MODEL = """
+import pathlib
+from deap_ahx import Problem
+calls = []
+def f(x):
+    calls.append(x)
+    if len(calls) == 150:
+        {at_150}
+    return x[0], 1 - x[0] + x[1]
+problem = Problem(f, [0, 0], 1, objective_names=["cost", "mass"])
+"""
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as ended:
+            main(line.split())
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_run_and_score_agree_with_the_library(command, tmp_path):
+    status, out, _ = command("run DTLZ2 --algorithm moead --evaluations 2000 --seed 3 --out out")
+    expected = optimize("dtlz2", algorithm="moead", max_evaluations=2000, seed=3)
+    assert status == 0 and "\x1b" not in out and (tmp_path / "out/front.png").stat().st_size > 5000
+    assert np.array_equal(np.loadtxt("out/front.csv", delimiter=",", skiprows=1)[:, 10:], expected.f)
+    volume = f"hypervolume  {hypervolume(expected.f, get_problem('dtlz2').hv_reference):.6g}"
+    assert volume in out and volume in command("score out/front.csv --problem dtlz2")[1]
+
+
+def test_score_without_a_problem(command, tmp_path):
+    (tmp_path / "FUN").write_text("0 1\n2 2\n")
+    (tmp_path / "true.pf").write_text("0 1\n0.5 0.5\n1 0\n")
+    out = command("score FUN --front true.pf --reference 2,3")[1]
+    assert re.search(r"1 feasible and non-dominated, of 2\nhypervolume +4\nIGD +0.707107", out)
+
+
+def test_a_failing_model_keeps_its_front_and_resumes(command, tmp_path):
+    (tmp_path / "model.py").write_text(MODEL.format(at_150="1 / 0"))
+    status, _, err = command("run model.py:problem --evaluations 240 --checkpoint run.npz")
+    assert status == 2 and "149 evaluations by ZeroDivisionError: division by zero (model.py, line 8)" in err
+    assert (tmp_path / "results/front.csv").read_text().startswith("x1,x2,cost,mass\n")
+    status, out, err = command("run model.py:problem --evaluations 240 --checkpoint run.npz")
+    assert status == 0 and "resuming run.npz at 149" in err and "240 evaluations" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run zdt5", "Choose from: zdt1, zdt2"),
+        ("run zdt1 --algorithm nsga", "nsga2, spea2"),
+        ("run zdt1 --crossover frrmab", "only in moead"),
+        ("run zdt1 --evaluations many", "'many'"),
+        ("run zdt1 --evalutions 5", "--evaluations"),
+        ("run zdt1 --initial missing.csv", "missing.csv: No such file"),
+        ("run missing.py:problem", "no Python file"),
+        ("run model.py:f", "it has problem"),
+        ("run broken.py", "SyntaxError"),
+        ("score model.py --problem zdt1", "model.py"),
+        ("study missing.toml --out out", "missing.toml"),
+        ("report .", "no study.sqlite"),
+        ("reproduce --out out --tables 2", "no Table 2"),
+        ("reproduce --out out --tables 3-x", "3-10"),
+        ("reproduce --out out --tables 3 --fronts .", "no front of zdt1"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_status_2(command, tmp_path, line, message):
+    (tmp_path / "model.py").write_text(MODEL.format(at_150="pass"))
+    (tmp_path / "broken.py").write_text("def (")
+    status, _, err = command(line)
+    assert status == 2 and message in err and err.count("\n") == 1
+
+
+def test_ctrl_c_in_a_compiled_run_keeps_the_front(tmp_path):
+    line = "-m deap_ahx run zdt1 --evaluations 1000000000 --checkpoint run.npz"
+    with subprocess.Popen([sys.executable, *line.split()], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        wait_until((tmp_path / "run.npz").exists)
+        size = (tmp_path / "run.npz").stat().st_size
+        wait_until(lambda: (tmp_path / "run.npz").stat().st_size != size)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
+    assert len((tmp_path / "results/front.csv").read_text().splitlines()) > 1
+
+
+def test_imports_stay_light_and_a_cache_is_optional():
+    code = """
+import sys, numba.core.caching as caching
+def refuse(self): raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+from deap_ahx import AHX, eaNSGA2, get_problem, optimize
+print(get_problem("zdt1")([0] * 30), {"matplotlib", "scipy.stats", "joblib", "rich", "dask"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ) == "[0. 1.] set()\n"
