@@ -9,6 +9,7 @@ from contextlib import closing
 
 import distributed
 import numpy as np
+import psutil
 import pytest
 from pymoo.problems import get_problem as pymoo_problem
 from support import ROOT, toy, wait_until
@@ -100,7 +101,7 @@ def test_a_killed_study_resumes_with_no_run_lost_or_doubled(tmp_path, slow_spec)
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, slow_spec):
     out, layout = tmp_path / "out", {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.LocalCluster(host="127.0.0.1", **layout) as cluster:
-        victim, at_kill = cluster.workers[0].process.process, []
+        victim, at_kill = psutil.Process(cluster.workers[0].pid), []
 
         def kill_one():
             wait_until(lambda: stored(out))
@@ -111,7 +112,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, slow_spec):
         killer.start()
         assert run_study(slow_spec, out, scheduler=cluster.scheduler_address) == (24, 0, 0)
         killer.join()
-        assert at_kill[0] < 24 and not victim.is_alive()
+        assert at_kill[0] < 24 and not victim.is_running()
     assert stored(out) == stored(tmp_path / "expected")
 
 

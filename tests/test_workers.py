@@ -65,6 +65,8 @@ def test_a_function_that_cannot_travel_is_no_failed_design():
 
 def test_a_dask_client_with_a_time_limit():
     options = {**SMALL, "initial": [0.51, 0, 0, 0], "on_error": "fail", "max_evaluations": 20}
-    with distributed.Client(n_workers=2, processes=False, dashboard_address=None, host="127.0.0.1") as client:
+    with distributed.Client(
+        n_workers=2, processes=False, dashboard_address=None, host="127.0.0.1", protocol="tcp"
+    ) as client:
         result = optimize(troubled(lambda: time.sleep(99)), workers=client, timeout=1, **options)
     assert same(result, optimize(troubled(lambda: 1 / 0), **options)) and result.failures

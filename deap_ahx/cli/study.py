@@ -74,7 +74,9 @@ def _run(specs: Sequence["Spec"], out: Path, jobs: int | None, scheduler: str | 
     except KeyboardInterrupt:
         click.echo(f"\nfinished runs are kept in {out}; the same command resumes", err=True)
         raise
-    click.echo(f"{tally.ran:,} runs made, {tally.reused:,} already stored, {tally.failed:,} failed", err=True)
+    click.echo(
+        f"{tally.ran:,} runs made, {tally.reused:,} already stored, {tally.failed:,} failed; now reporting", err=True
+    )
     _report(out, options)
     return 1 if tally.failed else 0
 
@@ -82,7 +84,6 @@ def _run(specs: Sequence["Spec"], out: Path, jobs: int | None, scheduler: str | 
 def _report(folder: Path, options: dict[str, bool]) -> None:
     from deap_ahx.study.report import write_report
 
-    click.echo("scoring the runs and writing the report ...", err=True)
     click.echo(write_report(folder, **options))
     click.echo(f"\nwrote report.html, report.md, report.tex and runs.csv in {folder}")
 

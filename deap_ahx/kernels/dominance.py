@@ -83,8 +83,10 @@ def sweep_order(f: Floats, violation: Floats) -> Ints:
 @lean_helper
 def _covers(f: Floats, a: int, b: int) -> bool:
     """Whether row a is no worse than row b in all objectives but the last."""
-    covers = True
-    for k in range(f.shape[1] - 1):
+    covers, count = True, f.shape[1] - 1
+    if count > 3 and not (f[a, 0] <= f[b, 0]) & (f[a, 1] <= f[b, 1]) & (f[a, 2] <= f[b, 2]) & (f[a, 3] <= f[b, 3]):
+        return False  # with many objectives, nearly every pair ends here
+    for k in range(count):
         covers &= f[a, k] <= f[b, k]
     return covers
 

@@ -46,7 +46,7 @@ def clone_counts(distances: Floats, total: int) -> Ints:
 
 @kernel
 def select(state: State, pool: Pool, most: int) -> int:
-    """x1 is a clone; x2 and x3 are other active members, as far as there are any."""
+    """x1 is a clone of an active member; x2 and x3 are other members of the archive, as far as there are any."""
     members, count = pool.counts[MEMBERS], min(most, pool.batch_size)
     order, closeness = positions(members), np.empty(members, np.float64)
     for row in range(members):
@@ -60,11 +60,9 @@ def select(state: State, pool: Pool, most: int) -> int:
     for i, clones in enumerate(clone_counts(distances, count)):
         for _ in range(clones):
             parents = pool.parents[child]
-            parents[0] = i
+            parents[0] = active[i]
             for place in range(1, 3):
-                parents[place] = below_except(pool.rng, len(active), parents[:place])
-            for place in range(3):
-                parents[place] = active[parents[place]]
+                parents[place] = below_except(pool.rng, members, parents[:place])
             child += 1
     return count
 
