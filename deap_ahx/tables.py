@@ -14,6 +14,8 @@ from deap_ahx.files import as_cell, read_text
 
 MOST_BYTES = 50_000_000
 
+Rows = list[tuple[int, list[str]]]  # line numbers and cells
+
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,234: a thousand and more, or one and a bit
 _COMMENT = ("#", "%", "//")
@@ -24,12 +26,23 @@ _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "
 class Table:
     path: str | PathLike[str]
     header: list[str]  # empty if the file has none
-    values: Floats
+    rows: Rows
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0][1])
+
+    def numbers(self, places: Sequence[int]) -> Floats:
+        """These columns as numbers. The others may hold anything."""
+        rows = [(line, [cells[place] for place in places]) for line, cells in self.rows]
+        values = np.array([[_number(self.path, line, cell) for cell in cells] for line, cells in rows])
+        _require_one_decimal_mark(self.path, rows)
+        return values
 
     @property
     def objective_count(self) -> int:
         """How many columns are named f1, f2, ...; without such names, all of them."""
-        return sum(bool(re.fullmatch(r"[fF]\d+", name)) for name in self.header) or self.values.shape[1]
+        return sum(bool(re.fullmatch(r"[fF]\d+", name)) for name in self.header) or self.width
 
     def columns(self, names: Sequence[str], kind: str) -> Floats:
         """The columns with these names; failing that all columns, if there are as many."""
@@ -40,14 +53,14 @@ class Table:
                 numbered = re.fullmatch(r"([fx])(\d+)", wanted[-1])
                 if numbered and (following := f"{numbered[1]}{int(numbered[2]) + 1}") in header:
                     raise ValueError(f"{self.path} has a column {following}, but the problem has {len(names)} {kind}")
-                return self.values[:, [header.index(name) for name in wanted]]
-        if self.values.shape[1] != len(names):
+                return self.numbers([header.index(name) for name in wanted])
+        if self.width != len(names):
             shown = ", ".join(names) if len(names) < 5 else f"{names[0]} ... {names[-1]}"
             raise ValueError(
-                f"{self.path} has {self.values.shape[1]} columns, but the problem has {len(names)} {kind}; "
+                f"{self.path} has {self.width} columns, but the problem has {len(names)} {kind}; "
                 f"keep just those, or name them {shown} in a header"
             )
-        return self.values
+        return self.numbers(range(self.width))
 
 
 def read_table(path: str | PathLike[str]) -> Table:
@@ -65,16 +78,15 @@ def read_table(path: str | PathLike[str]) -> Table:
     header = _cells(lines[start - 1][1], separator)[margin:] if start else []
     rows = [(number, cells[margin:]) for number, cells in rows]
 
-    width = len(rows[0][1])
+    width = max(len(cells) for _, cells in rows)
+    if len(header) == width:  # the header says how wide a row is, so a short one just ends in empty cells
+        rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+        index = 1 if width > 1 and not header[0] else 0  # a data frame's row numbers
+        return Table(path, header[index:], [(number, cells[index:]) for number, cells in rows])
     for number, cells in rows:
-        if len(cells) != width:
-            raise ValueError(f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {width}")
-    values = np.array([[_number(path, number, cell) for cell in cells] for number, cells in rows])
-    _require_one_decimal_mark(path, rows)
-    if len(header) != width:
-        return Table(path, [], values)
-    index = 1 if width > 1 and not header[0] else 0  # a data frame's row numbers
-    return Table(path, header[index:], values[:, index:])
+        if len(cells) != len(rows[0][1]):
+            raise ValueError(f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {len(rows[0][1])}")
+    return Table(path, [], rows)
 
 
 def _is_comment(line: str) -> bool:
@@ -86,6 +98,8 @@ def _is_data(line: str) -> bool:
     words = [word for word in re.split(r'[\s,;"]+', line.partition(" #")[0]) if word]
     numeric = [bool(_NUMBER.fullmatch(word)) for word in words]
     decimals = any(is_number and "." in word for word, is_number in zip(words, numeric, strict=True))
+    if decimals and sum(numeric) >= 2:
+        return not _is_phrase(line)
     return 2 * sum(numeric) >= len(words) > 0 and (numeric[0] or decimals) and not _is_phrase(line)
 
 
@@ -120,7 +134,7 @@ def _number(path: str | PathLike[str], line: int, cell: str) -> float:
     return value
 
 
-def _require_one_decimal_mark(path: str | PathLike[str], rows: list[tuple[int, list[str]]]) -> None:
+def _require_one_decimal_mark(path: str | PathLike[str], rows: Rows) -> None:
     commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
     if not commas:
         return

@@ -216,7 +216,7 @@ def test_reproduction_compares_igd_only_on_supplied_fronts(tmp_path, with_fronts
     (section,) = read_sections(tmp_path)
     tallies, agreement = summary_grids(section, compare(section, holm=False))
     assert tallies.rows[0][1].below == "paper 24/2/5"  # Table 11: NSGA-II, hypervolume, SBX
-    hv, igd = (row[1].text for row in agreement.rows)
+    igd, hv = (row[1].text for row in agreement.rows)
     assert hv in ("3 of 4", "4 of 4") and (igd == "not comparable") != with_fronts
     write_report(tmp_path, pictures=with_fronts)
     assert (tmp_path / "figure-4.png").exists() == with_fronts

@@ -33,6 +33,8 @@ def read(tmp_path_factory):
         "Front of run 3, 2016\n\n# made by hand\nf1,f2\n0.5,-1.25 # best\n% more\n0.001,20\n",
         "sep=;\nf1;f2\n0.5;-1.25\n0.001;20",
         ",f1,f2\n0,0.5,-1.25\n1,0.001,20",
+        "run,solver,f1,f2,note\na,mine,0.5,-1.25,checked\nb,mine,0.001,20,",
+        "Objective 1,Objective 2\n0.5,-1.25\n0.001,20",
         "x1,F2,F1\n7,-1.25,0.5\n8,20,0.001",
     ],
 )
@@ -43,7 +45,7 @@ def test_forms(read, text):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(read, encoding):
     table = read("Größe;Maß\r\n0,5;-1,25\r\n0,001;20\r\n", encoding)
-    assert table.header == ["Größe", "Maß"] and table.values.tolist() == EXPECTED
+    assert table.header == ["Größe", "Maß"] and table.numbers([0, 1]).tolist() == EXPECTED
 
 
 @given(
@@ -51,7 +53,7 @@ def test_encodings(read, encoding):
     separator=st.sampled_from([",", ";", "\t", " ", ", ", "   "]),
 )
 def test_any_numbers_come_back_exactly(read, rows, separator):
-    assert np.array_equal(read("\n".join(separator.join(map(repr, row)) for row in rows)).values, rows)
+    assert np.array_equal(read("\n".join(separator.join(map(repr, row)) for row in rows)).numbers([0, 1, 2]), rows)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +64,7 @@ def test_any_numbers_come_back_exactly(read, rows, separator):
         ("0.5,abc\n1,2\n", "line 1: 'abc'"),
         ("1,abc\n1,2\n", "line 1: 'abc'"),
         ("0.5 0.25 0.1x\n1 2 3\n", "line 1: '0.1x'"),
-        ("f1,f2\n0.5,\n1,2\n", "line 3: 2 values, but line 2"),
+        ("f1,f2\n0.5,\n1,2\n", "line 2: ''"),
         ("1,2\n#N/A,3\n", "line 2: '#N/A'"),
         ("1 2\n\nnan 3\n", "line 3: 'nan'"),
         ("1,234;5\n2,500;6", "line 1: .* decimals or thousands"),
@@ -75,7 +77,8 @@ def test_any_numbers_come_back_exactly(read, rows, separator):
 )
 def test_broken_files_name_their_line(read, text, message):
     with pytest.raises(ValueError, match=message):
-        read(text)
+        table = read(text)
+        table.numbers(range(table.width))
 
 
 @pytest.mark.parametrize(("text", "message"), [("0,5,1,25\n", "4 columns"), ("f1,f2,f3\n1,2,3", "column f3")])

@@ -44,5 +44,5 @@ def score(file: Path, problem: str | None, n_obj: int | None, front: Path | None
     if "violation" in table.header:
         f = f[table.columns(["violation"], "violation")[:, 0] <= 0]
     f = f[non_dominated(np.where(model.maximize, -f, f))]
-    show("points", f"{len(f)} feasible and non-dominated, of {len(table.values)}")
+    show("points", f"{len(f)} feasible and non-dominated, of {len(table.rows)}")
     show_scores(f, truth, corner, model.maximize)

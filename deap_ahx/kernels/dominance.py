@@ -114,11 +114,11 @@ def _assign_ranks(f: Floats, violation: Floats, order: Ints, rank: Ints, newest:
         member, link = newest[low] if low < fronts else -1, row
         rank[row], newest[low] = low, row
         fronts += low == fronts
-        while member >= 0:
+        while member >= 0 and f.shape[1] <= 4:  # with more objectives, too few are covered to repay the search
             if not _covers(f, row, member):
                 older[link], link = member, member
             member = older[member]
-        older[link] = -1
+        older[link] = member
     return fronts
 
 

@@ -10,6 +10,8 @@ from deap_ahx.kernels.dominance import sort_fronts
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
 from deap_ahx.kernels.rows import extent, filled, positions, sort_by, unit
 
+_INFINITY_BITS = int(np.float64(np.inf).view(np.int64))
+
 
 @helper
 def _columns(f: Floats, rows: Ints, normalize: bool) -> Floats:
@@ -28,23 +30,28 @@ def _measure(columns: Floats, count: int, point: int, distances: Floats) -> None
     """Distances from `point` to the first `count` points; to itself, infinity."""
     for j in range(count):
         distances[j] = 0.0
-    for k in range(len(columns)):
-        own = columns[k, point]
+    in_threes = len(columns) - len(columns) % 3  # a third of the passes over `distances`
+    for k in range(0, in_threes, 3):
+        xs, ys, zs = columns[k], columns[k + 1], columns[k + 2]
+        x, y, z = xs[point], ys[point], zs[point]
         for j in range(count):
-            gap = columns[k, j] - own
-            distances[j] += gap * gap
+            dx, dy, dz = xs[j] - x, ys[j] - y, zs[j] - z
+            distances[j] = distances[j] + dx * dx + dy * dy + dz * dz
+    for k in range(in_threes, len(columns)):
+        xs, x = columns[k], columns[k, point]
+        for j in range(count):
+            distances[j] += (xs[j] - x) * (xs[j] - x)
     distances[point] = np.inf
 
 
 @lean_helper
-def _least_above(distances: Floats, count: int, floor: float) -> tuple[float, int]:
-    """The least distance above `floor`, and how often it occurs."""
-    least, times = np.inf, 0
+def _least_above(distances: Floats, count: int, floor: float) -> float:
+    """The least distance above `floor`. Distances sort like their bits, whose minimum vectorises."""
+    bits, least = distances.view(np.int64), _INFINITY_BITS
     for j in range(count):
-        if distances[j] <= least and distances[j] > floor:
-            times = times + 1 if distances[j] == least else 1
-            least = distances[j]
-    return least, times
+        above = bits[j] if distances[j] > floor else _INFINITY_BITS
+        least = above if above < least else least
+    return float(np.int64(least).view(np.float64))
 
 
 @helper
@@ -52,23 +59,26 @@ def _nearest_distances(columns: Floats, distances: Floats) -> Floats:
     count = columns.shape[1]
     nearest = filled(count, np.inf)
     for i in range(count):
-        _measure(columns, count, i, distances)
-        for j in range(count):
+        _measure(columns, i, i, distances)
+        for j in range(i):
             nearest[j] = distances[j] if distances[j] < nearest[j] else nearest[j]
+        nearest[i] = _least_above(distances, i, -1.0)
     return nearest
 
 
 @lean_helper
-def _is_closer(a: Floats, b: Floats, count: int, floor: float) -> bool:
-    """Whether distances `a`, sorted, come lexicographically before `b`."""
-    while floor < np.inf:
-        least_a, times_a = _least_above(a, count, floor)
-        least_b, times_b = _least_above(b, count, floor)
-        if least_a != least_b:
-            return least_a < least_b
-        if times_a != times_b:
-            return times_a > times_b
-        floor = least_a
+def _is_closer(a: Floats, b: Floats, count: int, shared: float) -> bool:
+    """Whether distances `a`, sorted, come lexicographically before `b`. Both start with `shared`."""
+    while shared < np.inf:
+        surplus = 0
+        for j in range(count):
+            surplus += (a[j] == shared) - (b[j] == shared)
+        if surplus:
+            return surplus > 0
+        next_a, next_b = _least_above(a, count, shared), _least_above(b, count, shared)
+        if next_a != next_b:
+            return next_a < next_b
+        shared = next_a
     return False
 
 
@@ -79,16 +89,14 @@ def _truncate(f: Floats, front: Ints, keep: int, normalize: bool) -> None:
     losers, rivals = np.empty(len(front), np.float64), np.empty(len(front), np.float64)
     nearest = _nearest_distances(columns, rivals)
     for count in range(len(front), keep, -1):
-        loser = 0
-        closest = nearest[0]
-        for i in range(count):
-            if nearest[i] < closest:
-                loser, closest = i, nearest[i]
+        loser, closest = 0, _least_above(nearest, count, -1.0)
+        while loser < count - 1 and nearest[loser] != closest:
+            loser += 1
         _measure(columns, count, loser, losers)
         for i in range(loser + 1, count):
             if nearest[i] == closest and losers[i] > 0.0:  # a copy of the loser has the same distances
                 _measure(columns, count, i, rivals)
-                if _is_closer(rivals, losers, count, -1.0):
+                if _is_closer(rivals, losers, count, closest):
                     loser, losers, rivals = i, rivals, losers
 
         last = count - 1
@@ -99,7 +107,7 @@ def _truncate(f: Floats, front: Ints, keep: int, normalize: bool) -> None:
         for i in range(last):
             if losers[i] == nearest[i]:  # it has lost its nearest neighbour
                 _measure(columns, last, i, rivals)
-                nearest[i] = _least_above(rivals, last, -1.0)[0]
+                nearest[i] = _least_above(rivals, last, -1.0)
 
 
 @lean_helper

@@ -15,6 +15,7 @@ from deap_ahx.study.store import Record, unpack
 
 INDICATORS = {"hv": "hypervolume", "igd": "IGD"}
 _POOLED_POINTS = 2000
+_CURVE_POINTS = 1500  # of the front: enough for a picture
 
 
 @dataclass
@@ -32,9 +33,12 @@ class Yardstick:
     hv_unit: Floats
     pooled: list[str]  # the indicators that rest on the runs themselves
 
+    def distance(self, f: Floats, stride: int = 1) -> float:
+        return igd(f / self.igd_unit, self.front[::stride] / self.igd_unit) if len(self.front) else np.inf
+
     def measure(self, indicator: str, f: Floats) -> float:
         if indicator == "igd":
-            return igd(f / self.igd_unit, self.front / self.igd_unit) if len(self.front) else np.inf
+            return self.distance(f)
         if len(self.names) > MOST_HYPERVOLUME_OBJECTIVES:
             return np.nan
         return hypervolume(f / self.hv_unit, self.reference / self.hv_unit, maximize=self.maximize)
@@ -68,8 +72,9 @@ class Sample:
         if not runs:
             return np.empty(0), np.empty(0)
         moments = functools.reduce(np.intersect1d, [np.unique(run[:, 0]) for run in runs])
+        stride = len(self.yardstick.front) // _CURVE_POINTS + 1
         distances = [
-            [self.yardstick.measure("igd", run[(run[:, 0] == spent) & ~np.isnan(run[:, 1]), 1:]) for spent in moments]
+            [self.yardstick.distance(run[(run[:, 0] == spent) & ~np.isnan(run[:, 1]), 1:], stride) for spent in moments]
             for run in runs
         ]
         return moments, np.median(distances, axis=0)

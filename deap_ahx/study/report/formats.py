@@ -3,7 +3,7 @@
 import re
 import textwrap
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from deap_ahx.study.report.grids import Entry, Grid
@@ -80,15 +80,14 @@ _LATEX = {
 }
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
-\usepackage{lmodern,booktabs,longtable,colortbl}
-\usepackage[a4paper,margin=14mm,includefoot%s]{geometry}
+\usepackage{lmodern,booktabs,colortbl,graphicx}
+\usepackage[a4paper,margin=14mm,includefoot]{geometry}
 \setlength{\parindent}{0pt}
-\setlength{\tabcolsep}{4pt}
-\setlength{\LTcapwidth}{\textwidth}
 \newcommand{\best}{\cellcolor[gray]{0.78}}
 \newcommand{\second}{\cellcolor[gray]{0.92}}
-\begin{document}
-"""
+\newcommand{\fit}[1]{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{#1}}
+\begin{document}"""
+_ROWS_A_PAGE = 31
 
 
 def _latex(text: str) -> str:
@@ -103,42 +102,36 @@ def _latex(text: str) -> str:
 
 
 def as_latex(chapters: Sequence[Chapter]) -> str:
-    """A whole document. Each table is a `longtable` that can be copied out."""
-    grids = [grid for chapter in chapters for grid in chapter.tables]
-    parts = [_PREAMBLE % (",landscape" if any(len(grid.header) > 5 for grid in grids) else "")]
+    """A whole document that compiles in one pass. Each table is a `tabular` that can be copied out."""
+    parts = [_PREAMBLE]
     for chapter in chapters:
         parts.append(f"\\section*{{{_latex(chapter.title)}}}")
-        parts += map(_latex_grid, chapter.summaries + chapter.tables)
+        for grid in chapter.summaries + chapter.tables:
+            parts += (_latex_page(grid, start) for start in range(0, len(grid.rows), _ROWS_A_PAGE))
     return "\n".join([*parts, "\\end{document}\n"])
 
 
-def _latex_grid(grid: Grid) -> str:
-    def line(row: list[Entry], show: Callable[[Entry], str], end: str) -> str:
-        return " & ".join(("", r"\best ", r"\second ")[entry.place] + show(entry) for entry in row) + end
+def _latex_rows(rows: list[list[Entry]]) -> Iterator[str]:
+    for row in rows:
+        lines = [[_latex(entry.text) for entry in row]]
+        if any(entry.below for entry in row):
+            lines.append([f"{{\\scriptsize\\itshape {_latex(entry.below)}}}" for entry in row])
+        shades = [("", r"\best ", r"\second ")[entry.place] for entry in row]
+        yield from (" & ".join(map(str.__add__, shades, line)) + r" \\" for line in lines)
 
-    def lines(rows: list[list[Entry]]) -> list[str]:
-        result = []
-        for row in rows:
-            doubled = any(entry.below for entry in row)
-            result.append(line(row, lambda entry: _latex(entry.text), r" \\*" if doubled else r" \\"))
-            if doubled:
-                result.append(line(row, lambda entry: f"{{\\scriptsize\\itshape {_latex(entry.below)}}}", r" \\"))
-        return result
 
+def _latex_page(grid: Grid, start: int) -> str:
+    stop = start + _ROWS_A_PAGE
     wordy = any(len(row[-1].text) > 60 for row in grid.rows)
     layout = "l" * (len(grid.header) - 1) + ("p{9cm}" if wordy else "l")
-    head = ["\\toprule", " & ".join(map(_latex, grid.header)) + r" \\", "\\midrule"]
     return "\n".join(
         [
-            f"{{\\footnotesize\\begin{{longtable}}{{{layout}}}",
-            f"\\caption*{{\\textbf{{{_latex(grid.title)}.}} {_latex(grid.note)}}}\\\\",
-            *head,
-            "\\endfirsthead",
-            *head,
-            "\\endhead",
-            *lines(grid.rows),
-            *(["\\midrule", *lines(grid.footer)] if grid.footer else []),
-            "\\bottomrule",
-            "\\end{longtable}}\n",
+            r"\begin{minipage}{\linewidth}\footnotesize",
+            f"\\textbf{{{_latex(grid.title)}.}} {'Continued.' if start else _latex(grid.note)}\\par\\smallskip",
+            f"\\fit{{\\begin{{tabular}}{{{layout}}}\\toprule",
+            " & ".join(map(_latex, grid.header)) + r" \\ \midrule",
+            *_latex_rows(grid.rows[start:stop]),
+            *([r"\midrule", *_latex_rows(grid.footer)] if grid.footer and stop >= len(grid.rows) else []),
+            "\\bottomrule\\end{tabular}}\n\\end{minipage}\\par\\bigskip\n",
         ]
     )

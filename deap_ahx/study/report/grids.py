@@ -152,7 +152,7 @@ def _tally_entry(comparisons: list[Comparison], rival: str) -> Entry:
 
 def compare(section: Section, holm: bool) -> list[Comparison]:
     """The section's comparisons; of the paper's experiments, those that it published."""
-    every = [Comparison(section, name, indicator, holm) for name in section.groups for indicator in INDICATORS]
+    every = [Comparison(section, name, indicator, holm) for name in section.groups for indicator in ("igd", "hv")]
     return [one for one in every if one.published or (one.values and not section.notes.get("published"))]
 
 

@@ -53,7 +53,7 @@ def _schedule() -> Figure:
 
 
 def _children() -> Figure:
-    figure, x1, x2 = new_figure(9.5, 3.4), np.array([0.3, 0.7]), np.array([0.7, 0.3])
+    figure, x1, x2 = new_figure(9, 3.5), np.array([0.3, 0.7]), np.array([0.7, 0.3])
     donors = np.random.default_rng(1).random((100, 2))
     operators = {"SBX": HBX(-1, 2, p1=1, p2=1, rng=1), "DE": DE(-1, 2, rng=1), "HBX": HBX(-1, 2, p1=1, rng=1)}
     kinds = ("both genes by SBX", "^"), ("one by each", "*"), ("both genes by DE", "s")
@@ -63,6 +63,6 @@ def _children() -> Figure:
         for count, (label, marker) in enumerate(kinds):
             ax.plot(*children[by_de == count].T, marker, markersize=4, color=COLOURS[count], label=label)
         ax.plot(*np.transpose([x1, x2]), "o", color="black", markerfacecolor="none", markersize=9, label="parents")
-        ax.set(title=name, xlim=(0, 1), ylim=(0, 1), aspect="equal")
+        ax.set(title=name, xlim=(0, 1), ylim=(0, 1))
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure
