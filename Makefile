@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint bench
 
 run: .venv/.run
 	$(BIN)/python examples/one_line_swap.py
@@ -15,6 +15,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+bench: .venv/.bench
+	for script in versus_peers versus_deap workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -22,6 +25,6 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-.venv/.%: setup.cfg | $(BIN)/python
+.venv/.dev .venv/.bench: .venv/.%: setup.cfg | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@
