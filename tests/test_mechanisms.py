@@ -178,10 +178,9 @@ def test_dei_shares_and_neighbours():
     assert not children(rivals.dei, x[:3], 50, f=f[:2]).any()
 
 
-def test_ahx_plus_crosses_every_child_and_sometimes_boldly():
-    made = children(crossover.ahx_plus, [[1], [2], [-30]], 4000, progress=0.5, near=0.0)
-    assert (made != 2).all()
-    assert [(made == 17).mean(), (made == 33).mean()] == pytest.approx([0.375, 0.125], abs=0.025)
+def test_ahx_plus_doubles_a_quarter_of_its_de_steps():
+    made = children(crossover.ahx_plus, [[1], [2], [-30]], 4000, progress=0.0, near=0.0)
+    assert [(made == 17).mean(), (made == 33).mean()] == pytest.approx([0.9 * 0.75, 0.9 * 0.25], abs=0.025)
 
 
 def test_ahx_plus_finds_near_mates_from_fitness_alone():

@@ -88,7 +88,7 @@ def _near_member(mating: Mating, centre: int, default: int, taken: int, tries: i
 
 @lean_kernel
 def ahx_plus(child: Floats, mating: Mating) -> None:
-    """AHX in which some children have mates near x2, some take longer DE steps, and all cross at least one gene."""
+    """AHX in which some children have mates near x2, and some take DE steps twice as long."""
     rates, rng, x = mating.rates, mating.rng, mating.x
     first, second, third = mating.parents[0], mating.parents[1], mating.parents[2]
     if uniform(rng) < rates.near and mating.f.shape[1] > 0:
@@ -97,5 +97,3 @@ def ahx_plus(child: Floats, mating: Mating) -> None:
     f = 2.0 * rates.f if uniform(rng) < rates.bold else rates.f
     p1, p2 = schedule(mating.progress)
     hybrid(child, (x[first], x[second], x[third]), p1, p2, rates.eta, f, rng)
-    i = below(rng, len(child))
-    hybrid(child[i : i + 1], (x[first, i:], x[second, i:], x[third, i:]), 1.0, p2, rates.eta, f, rng)

@@ -180,9 +180,9 @@ class AHX(ScheduledOperator):
 class AHXPlus(ScheduledOperator):
     """A stronger variant of `AHX`, with the same arguments.
 
-    Half of the children cross x2 with remembered parents that are near it in objective space, a quarter
-    take DE steps twice as long, and each has at least one gene crossed. It does best with cxpb = 1 and a
-    mutation rate of 0.5 / n, which are the loop's to set.
+    Half of the children cross x2 with remembered parents that are near it in objective space, and a
+    quarter take DE steps twice as long. It is tuned for cxpb = 1 and a mutation rate of 0.5 / n, which are
+    the loop's to set.
     """
 
     _name = "ahx+"
