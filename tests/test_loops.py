@@ -68,10 +68,13 @@ def test_a_decorated_ahx_still_gets_progress_and_donors():
 
 @each_loop
 @pytest.mark.parametrize("operator", [AHX, AHXPlus])
-def test_maximised_and_badly_scaled_objectives(loop, operator):
-    toolbox = toolbox_with(operator(0, 1), lambda x: (-x[0], 1e6 * benchmarks.zdt1(x)[1]))
-    final, _ = loop(population(30, 5, kind(1.0, -1.0)), toolbox, max_evaluations=2000)
-    assert igd([benchmarks.zdt1(member) for member in final], get_problem("zdt1").front()) < 0.05
+def test_direction_and_scale_of_objectives_change_nothing(loop, operator):
+    def run(sign, factor):
+        random.seed(1)
+        toolbox = toolbox_with(operator(0, 1), lambda x: (sign * x[0], factor * benchmarks.zdt1(x)[1]))
+        return loop(population(20, 5, kind(-sign, -1.0)), toolbox, max_evaluations=500)[0]
+
+    assert run(-1, 2**20) == run(1, 1)  # a power of two rounds nothing
 
 
 @each_loop
