@@ -178,7 +178,7 @@ class AHX(ScheduledOperator):
 
 
 class AHXPlus(ScheduledOperator):
-    """A stronger variant of `AHX`, with the same arguments.
+    """A variant of `AHX`, with the same arguments, that is stronger on large budgets and weaker on small ones.
 
     Half of the children cross x2 with remembered parents that are near it in objective space, and a
     quarter take DE steps twice as long. It is tuned for cxpb = 1 and a mutation rate of 0.5 / n, which are
