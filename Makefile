@@ -7,9 +7,8 @@ run: .venv/.run
 	$(BIN)/python examples/one_line_swap.py
 
 # numba checks no index unless told to, and the checked code needs a cache of its own.
-# Compiling takes most of the tests' time, hence the lighter optimisation.
 test: .venv/.dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest -q -n 2 --dist loadfile
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -61,7 +61,7 @@ def stock_loop(individual):
 
 
 RACES = [
-    ("2,000 calls of AHX and of SBX, 30 genes", matings(deap_ahx.AHX(0, 1, max_evaluations=20_000)), matings(sbx), 5),
+    ("2,000 calls of AHX and of SBX, 30 genes", matings(deap_ahx.AHX(0, 1, max_evaluations=88_000)), matings(sbx), 21),
     (
         "`selNSGA2`, a front of 200 cut to 100, 10 times",
         selection(deap_ahx.selNSGA2, 10),

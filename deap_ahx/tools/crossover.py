@@ -2,6 +2,7 @@
 
 import math
 import random
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ RandomSource = int | random.Random | np.random.Generator | None
 
 _REMEMBERED = 100  # parents that serve as donors
 _GIVEN = (_REMEMBERED, _REMEMBERED + 1)  # rows for donors that the caller names
+_PARENTS = struct.Struct("3q")
 
 
 class Operator:
@@ -48,25 +50,26 @@ class Operator:
             self._prepare(*layout)
         loop = running_loop.get()
         donors = (donor, donor) if donor is not None else loop.donors if loop else ()
-        given = self._read((ind1, ind2, *donors))
+        given = genes.read((ind1, ind2, *donors))
         progress = self._progress(loop)
 
         source = self._random or random
         first, x = self._seen % _REMEMBERED, self._x
-        x[first : first + 2] = given[:2]
+        self._x_bytes[first * self._row_bytes : (first + 2) * self._row_bytes] = given[0] + given[1]
         self._remember(first, ind1, ind2)
         self._seen += 2
         self._rng[0] = source.getrandbits(64)
         known = min(self._seen, _REMEMBERED)
-        mating = Mating(x, self._f[:known], self._scale, self._parents, 0, progress, self._box, self._rates, self._rng)
-        if donors:
-            x[_REMEMBERED : _REMEMBERED + len(donors)] = given[2:]
+        f = self._f if known == _REMEMBERED else self._f[:known]
+        mating = x, f, self._scale, self._parents, 0, progress, self._box, self._rates, self._rng  # a `Mating`
+        for row, packed in zip(_GIVEN, given[2:], strict=False):
+            self._x_bytes[row * self._row_bytes : (row + 1) * self._row_bytes] = packed
         for i, individual in enumerate((ind1, ind2)):
             if donors:
                 third = _GIVEN[i % len(donors)]
             else:  # any remembered parent but these two; at the very first call, the child's own x1
                 third = (first + 2 + int(source.random() * (known - 2))) % known if known > 2 else i
-            self._parents[:] = first + i, first + 1 - i, third
+            _PARENTS.pack_into(self._parents.data, 0, first + i, first + 1 - i, third)
             self._cross(self._child, mating)
             self._repair(self._child, self._box, self._rng)
             genes.write(individual, layout[1 + i], self._child, self._integer_places)  # type: ignore[arg-type]
@@ -82,17 +85,6 @@ class Operator:
     def _remember(self, row: int, ind1: Individual, ind2: Individual) -> None:
         """Keep what a crossover needs of two parents, beyond their genes."""
 
-    def _read(self, individuals: tuple[Individual, ...]) -> Floats:
-        if len(lengths := set(map(len, individuals))) > 1:
-            raise ValueError(f"parents must have one length, not {' and '.join(map(str, sorted(lengths)))} genes")
-        given = checks.floats("an individual", individuals)
-        if given.ndim != 2:
-            raise ValueError(f"an individual must be a flat sequence of numbers, not of shape {given.shape[1:]}")
-        if not math.isfinite(given.sum()) and not np.isfinite(given).all():
-            parent, gene = np.argwhere(~np.isfinite(given))[0]
-            raise ValueError(f"gene {gene} of parent {parent + 1} is {given[parent, gene]}; genes must be finite")
-        return given
-
     def _prepare(self, length: int, *codes: str) -> None:
         checks.whole("the number of genes", length, 1)
         low, up, integer = self._bounds
@@ -104,6 +96,8 @@ class Operator:
             self._scale: Floats = np.ones(0)
             self._seen = 0
         self._child, self._parents, self._rng = np.zeros(length), np.zeros(3, np.int64), np.zeros(1, np.uint64)
+        # For a few dozen genes, each call into NumPy costs more than the crossover, so rows move as bytes.
+        self._x_bytes, self._row_bytes = self._x.data.cast("B"), self._x.strides[0]
         kernel, self._rates = kernel_and_rates(self._settings)
         example = Mating(self._x, self._f, self._scale, self._parents, 0, 0.0, self._box, self._rates, self._rng)
         self._cross = entry_point(kernel, self._child, example)
@@ -111,7 +105,7 @@ class Operator:
         self._layout = (length, codes[0], codes[1])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_layout": None, "_cross": None, "_repair": None}
+        return {**self.__dict__, "_layout": None, "_cross": None, "_repair": None, "_x_bytes": None}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} operator: {self._settings!r}>"

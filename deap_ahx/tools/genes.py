@@ -1,6 +1,9 @@
 """Moving genes between DEAP individuals and arrays."""
 
 import array
+import functools
+import math
+import struct
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +16,8 @@ from deap_ahx.tools.individuals import Individual
 
 def storage(individual: Individual) -> str:
     """The type code of an individual's genes; empty for a list, which holds anything."""
+    if isinstance(individual, list):
+        return ""
     if isinstance(individual, np.ndarray):
         return individual.dtype.char
     if isinstance(individual, array.array):
@@ -36,6 +41,31 @@ def box_for(low: ArrayLike, up: ArrayLike, integer: ArrayLike, length: int, code
             lows = np.where(near_low < lows, np.nextafter(near_low, near_up), near_low).astype(np.float64)
             ups = np.where(near_up > ups, np.nextafter(near_up, near_low), near_up).astype(np.float64)
     return Box(lows, ups, integers)
+
+
+def read(parents: tuple[Individual, ...]) -> list[bytes]:
+    """Each parent's genes as packed doubles, once all are known to be finite and of one length."""
+    if not isinstance(parents[0], np.ndarray):
+        try:
+            pack = _doubles(len(parents[0])).pack
+            if math.isfinite(sum(map(sum, parents))):
+                return [pack(*parent) for parent in parents]
+        except (struct.error, TypeError, OverflowError):
+            pass  # the careful way explains what is wrong
+    if len(lengths := set(map(len, parents))) > 1:
+        raise ValueError(f"parents must have one length, not {' and '.join(map(str, sorted(lengths)))} genes")
+    given = checks.floats("an individual", parents)
+    if given.ndim != 2:
+        raise ValueError(f"an individual must be a flat sequence of numbers, not of shape {given.shape[1:]}")
+    if not np.isfinite(given).all():
+        parent, gene = np.argwhere(~np.isfinite(given))[0]
+        raise ValueError(f"gene {gene} of parent {parent + 1} is {given[parent, gene]}; genes must be finite")
+    return [row.tobytes() for row in given]
+
+
+@functools.cache
+def _doubles(count: int) -> struct.Struct:
+    return struct.Struct(f"{count}d")
 
 
 def write(individual: Individual, code: str, genes: Floats, integer_places: list[int]) -> None:
