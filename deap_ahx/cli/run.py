@@ -1,5 +1,6 @@
 """`deap-ahx run`."""
 
+import contextlib
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,9 +62,9 @@ def run(problem: str, out: Path, checkpoint: Path | None, **options: Any) -> Non
             result.to_csv(out / "front.csv")
             kept = f"; the front so far is in {out / 'front.csv'}"
         if stop is None or isinstance(stop, KeyboardInterrupt):
-            _summarise(result, time.monotonic() - started)
-            if len(result.x):
-                paint(result.f, out / "front.png", **result._plot_options())
+            with paint(result.f, out / "front.png", **result._plot_options()) if kept else contextlib.nullcontext():
+                _summarise(result, time.monotonic() - started)
+            if kept:
                 show("saved", f"{out / 'front.csv'}, {out / 'front.png'}")
         if isinstance(stop, KeyboardInterrupt):
             raise click.Abort

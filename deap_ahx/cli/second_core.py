@@ -35,14 +35,16 @@ def _process(function: str, *arguments: str) -> Iterator["subprocess.Popen[bytes
 
 @contextlib.contextmanager
 def painter() -> Iterator[Any]:
-    """Loads matplotlib meanwhile, and gives a function that takes `plot_front`'s arguments."""
+    """Loads matplotlib meanwhile, and gives a `plot_front` that draws during a `with` block."""
     with _process("_paint") as process:
 
-        def paint(*arguments: Any, **options: Any) -> None:
+        @contextlib.contextmanager
+        def paint(*arguments: Any, **options: Any) -> Iterator[None]:
             assert process.stdin and process.stdout
             with contextlib.suppress(OSError):
                 pickle.dump((arguments, options), process.stdin)
                 process.stdin.close()
+            yield
             if process.stdout.readline().strip() != b"saved":  # try here, where an error can be shown
                 from deap_ahx.plots import plot_front
 
