@@ -22,6 +22,8 @@ from deap_ahx.problems.problem import Problem
 
 Outcomes = list[tuple[int, Floats | BaseException]]
 
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
 
 class Lost(OSError):
     """The workers cannot evaluate anything, so no design is to blame."""
@@ -112,12 +114,14 @@ def _portable(error: Exception) -> Exception:
 class _Process:
     """One worker with at most one design, so that a death or a hang has one culprit."""
 
-    def __init__(self, parcel: bytes) -> None:
+    def __init__(self, parcel: bytes, siblings: int) -> None:
         from joblib.externals.loky.backend import get_context
 
         context = get_context("loky")
         self.connection, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, parcel))
+        threads = str(max((os.cpu_count() or 1) // siblings, 1))  # or each worker's libraries claim every core
+        limits = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
+        self.process = context.Process(target=_serve, args=(far_end, parcel), env=limits)
         self.process.start()
         far_end.close()
         self.ready = False
@@ -135,7 +139,7 @@ class _Process:
 class _OwnProcesses:
     def __init__(self, problem: Problem, count: int, timeout: float | None) -> None:
         self.parcel, self.timeout = packed(problem), timeout or np.inf
-        self.processes = [_Process(self.parcel) for _ in range(count)]
+        self.processes = [_Process(self.parcel, count) for _ in range(count)]
 
     def has_room(self) -> bool:
         return any(worker.ready and worker.child is None for worker in self.processes)
@@ -171,7 +175,7 @@ class _OwnProcesses:
                     raise Lost(f"{died} before its first evaluation") from None
                 answer, self.processes[place] = (
                     error if isinstance(error, TimeoutError) else died,
-                    _Process(self.parcel),
+                    _Process(self.parcel, len(self.processes)),
                 )
             if worker.child is not None:
                 outcomes.append((worker.child, answer))
