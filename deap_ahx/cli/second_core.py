@@ -56,8 +56,13 @@ def painter() -> Iterator[Any]:
 def _paint() -> None:
     import io
 
+    from matplotlib.artist import ArtistInspector
+
     from deap_ahx.plots import plot_front
 
+    # matplotlib spends a third of its import on listing setters for docstrings, which nobody reads here.
+    for name in ("get_setters", "get_aliases"):
+        setattr(ArtistInspector, name, lambda _: {})
     plot_front([[0, 0]]).savefig(io.BytesIO())  # loads the fonts
     arguments, options = pickle.load(sys.stdin.buffer)
     plot_front(*arguments, **options)
@@ -69,7 +74,7 @@ def compiler(algorithm: str, crossover: str) -> Iterator[None]:
     """If a kernel has to be compiled, say so, and have a run's kernels compiled from the other end too."""
     from numba.core import event
 
-    from deap_ahx.kernels.jit import is_cached_kernel
+    from deap_ahx.kernels.jit import has_cache, is_kernel
 
     with contextlib.ExitStack() as stack:
 
@@ -77,10 +82,15 @@ def compiler(algorithm: str, crossover: str) -> Iterator[None]:
             told = False
 
             def on_start(self, compilation: Any) -> None:
-                if not self.told and is_cached_kernel(compilation.data["dispatcher"]):
-                    self.told = True
+                function = compilation.data["dispatcher"]
+                if self.told or not is_kernel(function):
+                    return
+                self.told = True
+                if has_cache(function):
                     click.echo("compiling for this machine; later runs start at once", err=True)
                     stack.enter_context(_process("_compile", algorithm, crossover))
+                else:
+                    click.echo("compiling; to do so only once, set NUMBA_CACHE_DIR to a writable folder", err=True)
 
             def on_end(self, compilation: Any) -> None:
                 pass

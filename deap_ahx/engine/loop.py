@@ -21,6 +21,10 @@ FAILURES = 3
 PAUSE_AT = 4  # yield once this many evaluations are spent
 ALLOWANCE = 5  # evaluations that the loop may make itself before it yields
 
+Survive = Callable[[Any, Pool, int], None]
+Select = Callable[[Any, Pool, int], int]
+Cross = Callable[[Floats, Mating], None]
+
 
 class Run(NamedTuple):
     x: Floats  # the genes of each row of the pool
@@ -48,7 +52,7 @@ def score(values: Floats, signs: Floats, f: Floats, violation: Floats) -> int:
 
 
 @lean_helper
-def _breed(run: Run, pool: Pool, count: int, cross: Callable[[Floats, Mating], None]) -> None:
+def _breed(run: Run, pool: Pool, count: int, cross: Cross) -> None:
     rates, members, progress = run.rates, pool.f[: pool.counts[MEMBERS]], run.tally[SPENT] / run.tally[BUDGET]
     if run.tally[SPENT] % pool.pop_size < count:  # about once a generation
         rescale(members, run.scale)
@@ -64,42 +68,55 @@ def _breed(run: Run, pool: Pool, count: int, cross: Callable[[Floats, Mating], N
         run.known[i] = False
 
 
-@lean_kernel
-def _steps(
-    run: Run,
-    state: Any,
-    pool: Pool,
-    survive: Callable[[Any, Pool, int], None],
-    select: Callable[[Any, Pool, int], int],
-    cross: Callable[[Floats, Mating], None],
-    objective: Objective,
-) -> Iterator[int]:
-    """Yields the size of a batch that waits for values, or 0 at a pause between batches."""
+@lean_helper
+def _evaluate(run: Run, pool: Pool, objective: Objective) -> bool:
+    """Evaluate as much of the batch as the allowance permits. Returns whether it has all its values."""
+    for i in range(run.tally[PLANNED]):
+        if not run.known[i]:
+            if run.tally[ALLOWANCE] <= 0:
+                return False
+            objective(run.x[pool.first_child + i], run.values[i], run.n_position)
+            run.known[i] = True
+            run.tally[ALLOWANCE] -= 1
+    return True
+
+
+@lean_helper
+def _admit(run: Run, state: Any, pool: Pool, survive: Survive) -> None:
+    count, first = run.tally[PLANNED], pool.first_child
+    rows = slice(first, first + count)
+    run.tally[FAILURES] += score(run.values, run.signs, pool.f[rows], pool.violation[rows])
+    pool.counts[TRANSFERS] = 0
+    survive(state, pool, count)
+    for i in range(pool.counts[TRANSFERS]):
+        copy_into(run.x[pool.transfers[i, 0]], run.x[pool.transfers[i, 1]])
+    run.tally[SPENT] += count
+    run.tally[PLANNED] = 0
+
+
+@lean_helper
+def _advance(
+    run: Run, state: Any, pool: Pool, survive: Survive, select: Select, cross: Cross, objective: Objective
+) -> int:
+    """Run until a batch waits for values, and return its size, or until a pause between batches, and return 0."""
     while True:
         if run.tally[PLANNED] == 0:
             run.tally[PLANNED] = select(state, pool, run.tally[BUDGET] - run.tally[SPENT])
             _breed(run, pool, run.tally[PLANNED], cross)
-        count, ready = run.tally[PLANNED], 0
-        while ready < count and (run.known[ready] or run.tally[ALLOWANCE] > 0):
-            if not run.known[ready]:
-                objective(run.x[pool.first_child + ready], run.values[ready], run.n_position)
-                run.known[ready] = True
-                run.tally[ALLOWANCE] -= 1
-            ready += 1
-        if ready < count:
-            yield count
-            continue
-
-        first, stop = pool.first_child, pool.first_child + count
-        run.tally[FAILURES] += score(run.values, run.signs, pool.f[first:stop], pool.violation[first:stop])
-        pool.counts[TRANSFERS] = 0
-        survive(state, pool, count)
-        for i in range(pool.counts[TRANSFERS]):
-            copy_into(run.x[pool.transfers[i, 0]], run.x[pool.transfers[i, 1]])
-        run.tally[SPENT] += count
-        run.tally[PLANNED] = 0
+        if not _evaluate(run, pool, objective):
+            return run.tally[PLANNED]
+        _admit(run, state, pool, survive)
         if run.tally[SPENT] >= run.tally[PAUSE_AT]:
-            yield 0
+            return 0
+
+
+@lean_kernel
+def _steps(
+    run: Run, state: Any, pool: Pool, survive: Survive, select: Select, cross: Cross, objective: Objective
+) -> Iterator[int]:
+    """A generator converts its arguments once, where a function would at every call."""
+    while True:
+        yield _advance(run, state, pool, survive, select, cross, objective)
 
 
 @lean_kernel
@@ -111,7 +128,7 @@ OBJECTIVE_SIGNATURE = numba.void(numba.float64[::1], numba.float64[::1], numba.i
 
 
 def parts(
-    run: Run, state: Any, pool: Pool, scheme: Scheme, cross: Callable[..., None], objective: Objective | None
+    run: Run, state: Any, pool: Pool, scheme: Scheme, cross: Cross, objective: Objective | None
 ) -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel of a run with its argument types, the loop last.
 
@@ -130,9 +147,7 @@ def parts(
     return [*((kernel, signature.args) for kernel, signature in plugged), loop]
 
 
-def steps(
-    run: Run, state: Any, pool: Pool, scheme: Scheme, cross: Callable[..., None], objective: Objective | None
-) -> Iterator[int]:
+def steps(run: Run, state: Any, pool: Pool, scheme: Scheme, cross: Cross, objective: Objective | None) -> Iterator[int]:
     """Start the loop from the state in the arrays. It holds no references, so the caller keeps them alive."""
     kernels = parts(run, state, pool, scheme, cross, objective)
     entry_points = [kernel.compile(types) for kernel, types in kernels]

@@ -1,18 +1,14 @@
-"""How the package compiles: four decorators, and the disk cache behind them."""
+"""How the package compiles: four decorators, and the dispatchers behind them."""
 
 import contextlib
-import functools
-import inspect
-import pickle
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
-from numba.core.runtime import rtsys
+
+from deap_ahx.kernels.jit_cache import KernelCache
+from deap_ahx.kernels.jit_pipeline import HelperCompiler, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -42,41 +38,18 @@ def entry_point(function: Any, *arguments: Any) -> Any:
     return function.compile(tuple(numba.typeof(argument) for argument in arguments))
 
 
-def is_cached_kernel(function: Any) -> bool:
+def is_kernel(function: Any) -> bool:
     return isinstance(function, _Kernel)
 
 
-@functools.cache
-def _checksum(folder: Path) -> int:
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
-
-
-class _Cache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # numba would first import its whole compiler, which is a third of a short run's time.
-        rtsys.initialize(target_context)
-        self._choose_file(sig)
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # unreadable: compile again
-            return self._load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._choose_file(sig)
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # costs only the next start time
-            super().save_overload(sig, data)
-
-    def _choose_file(self, sig: Any) -> None:
-        """One index a signature, so that processes compiling side by side cannot mix up their entries.
-
-        It is stamped with whole folders: numba watches only a function's own file, and misses an edited helper.
-        """
-        name = f"{self._impl.filename_base}-{zlib.crc32(str(sig).encode()):x}"
-        folders = Path(__file__).parent, Path(inspect.getfile(self._py_func)).parent
-        self._cache_file = IndexDataCacheFile(self._cache_path, name, tuple(map(_checksum, folders)))
+def has_cache(function: Any) -> bool:
+    return isinstance(function._cache, KernelCache)
 
 
 class _Compiled(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        super().__init__(function, targetoptions={"nopython": True, "error_model": "numpy", **options})
+    def __init__(self, function: Callable[..., Any], compiler: type, **options: bool) -> None:
+        target_options = {"nopython": True, "error_model": "numpy", **options}
+        super().__init__(function, targetoptions=target_options, pipeline_class=compiler)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # numba would compile a fresh copy for each constant argument.
@@ -88,14 +61,19 @@ class _Compiled(CPUDispatcher):
 
 class _Kernel(_Compiled):
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        super().__init__(function, **options)
+        super().__init__(function, KernelCompiler, **options)
         with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
-            self._cache = _Cache(function)
+            self._cache = KernelCache(function)
 
 
 class _Helper(_Compiled):
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        super().__init__(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+        super().__init__(function, HelperCompiler, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+    def add_overload(self, result: Any) -> None:
+        # Callers look up a function by its entry point. A helper has none, so its description stands in.
+        self.targetctx.insert_user_function(result.fndesc, result.fndesc, [result.library])
+        self.overloads[result.signature.args] = result._replace(entry_point=result.fndesc)
 
     def __call__(self, *args: Any) -> Any:
         return self.py_func(*args)
