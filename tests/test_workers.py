@@ -1,3 +1,4 @@
+import contextlib
 import os
 import threading
 import time
@@ -8,6 +9,7 @@ import pytest
 from support import SCHEMES, over, same, toy, zdt1
 
 from deap_ahx import optimize
+from deap_ahx.engine.processes import OwnProcesses
 
 SMALL = {"pop_size": 10, "max_evaluations": 60, "seed": 1, "batch_size": 5}
 
@@ -49,6 +51,33 @@ def test_an_error_a_death_or_a_hang_costs_only_its_design(trouble, error):
     with pytest.raises(error) as caught:
         optimize(troubled(trouble), workers=2, timeout=1, **options)
     assert "0.51" in " ".join(caught.value.__notes__)
+
+
+@pytest.mark.parametrize("trouble", [lambda: os._exit(3), lambda: time.sleep(99)], ids=["death", "hang"])
+def test_a_design_queued_behind_trouble_is_evaluated_once(trouble, tmp_path):
+    def function(x):
+        with (tmp_path / "calls").open("a") as calls:
+            calls.write(f"{x[0]}\n")
+        return trouble() if x[0] == 40 else (x[0], -x[0])
+
+    options = {"pop_size": 60, "max_evaluations": 60, "initial": [[i] for i in range(60)]}
+    result = optimize(toy(function, up=60, n_var=1), workers=1, timeout=1, on_error="fail", **options)
+    assert result.x.ravel().tolist() == [i for i in range(60) if i != 40]
+    assert (tmp_path / "calls").read_text().split() == [f"{i}.0" for i in range(60)]
+
+
+@pytest.mark.parametrize(("seconds", "n_var", "held"), [(0, 4, 2), (0.2, 4, 1), (0, 100_000, 1)])
+def test_a_worker_holds_a_second_design_only_if_quick_and_small(seconds, n_var, held):
+    problem = toy(lambda x: (time.sleep(seconds), x[:2])[1], n_var=n_var)
+    with contextlib.closing(OwnProcesses(problem, 1, None)) as workers:
+        for _ in range(5):
+            while workers.busy() or not workers.has_room():
+                workers.collect()
+            submitted = 0
+            while workers.has_room():
+                workers.submit(submitted, problem.low)
+                submitted += 1
+    assert submitted == held
 
 
 def test_a_retry_survives_a_workers_death(tmp_path):

@@ -11,7 +11,9 @@ import numpy as np
 
 from deap_ahx import checks
 from deap_ahx.arrays import Flags, Floats
-from deap_ahx.engine.workers import Lost, Workers, start_workers
+from deap_ahx.engine.executors import OnExecutor
+from deap_ahx.engine.processes import OwnProcesses
+from deap_ahx.engine.workers import Lost, Workers, worker_count
 from deap_ahx.problems.problem import Problem, WrongValues
 
 _SEQUENCES = (tuple, list)
@@ -39,6 +41,11 @@ class Policy:
     @property
     def in_process(self) -> bool:
         return self.workers in (None, 1) and self.timeout is None
+
+    def start_workers(self, problem: Problem) -> Workers:
+        if hasattr(self.workers, "submit"):
+            return OnExecutor(problem, self.workers, self.timeout)
+        return OwnProcesses(problem, worker_count(self.workers), self.timeout)
 
 
 class Evaluator:
@@ -114,7 +121,7 @@ class Evaluator:
             self.values[waiting], self.known[waiting] = values, True
 
     def _in_workers(self, count: int) -> None:
-        workers = self.workers = self.workers or start_workers(self.problem, self.policy.workers, self.policy.timeout)
+        workers = self.workers = self.workers or self.policy.start_workers(self.problem)
         queue, fatal = deque(np.flatnonzero(~self.known[:count]).tolist()), None
         while (queue and not fatal) or workers.busy():
             while queue and not fatal and workers.has_room():
