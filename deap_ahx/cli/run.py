@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from deap_ahx import defaults
 from deap_ahx.cli import second_core
 from deap_ahx.cli.display import FILE, FOLDER, show, show_scores
 from deap_ahx.progress import progress_bar
@@ -17,10 +18,10 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("problem")
-@click.option("--algorithm", default="nsga2", help="nsga2, spea2, smsemoa, moead or ima.")
-@click.option("--crossover", default="ahx", help="ahx, ahx+, hbx, de, sbx, sbx-clip, dei, jgbl or frrmab.")
-@click.option("--evaluations", "max_evaluations", default=25_000, help="The budget.")
-@click.option("--pop-size", default=100, help="The population.")
+@click.option("--algorithm", default=defaults.ALGORITHM, help="nsga2, spea2, smsemoa, moead or ima.")
+@click.option("--crossover", default=defaults.CROSSOVER, help="ahx, ahx+, hbx, de, sbx, sbx-clip, dei, jgbl or frrmab.")
+@click.option("--evaluations", "max_evaluations", default=defaults.MAX_EVALUATIONS, help="The budget.")
+@click.option("--pop-size", default=defaults.POP_SIZE, help="The population.")
 @click.option("--seed", type=int, help="Repeats a run.  [default: drawn and printed]")
 @click.option("--out", type=FOLDER, default="results", help="The folder for front.csv and front.png.")
 @click.option("--n-var", type=int, help="A benchmark's number of variables.")

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from deap_ahx import checks
+from deap_ahx import checks, defaults
 from deap_ahx.engine import checkpoint as checkpoints
 from deap_ahx.engine.driver import Driver
 from deap_ahx.engine.evaluation import Policy
@@ -27,10 +27,10 @@ _SAVE_INTERVAL = 5.0  # seconds; within a generation, a kill loses at most this 
 def optimize(
     problem: Problem | str | Optimizer,
     *,
-    algorithm: str | Algorithm = "nsga2",
-    crossover: str | Crossover = "ahx",
-    max_evaluations: int = 25_000,
-    pop_size: int = 100,
+    algorithm: str | Algorithm = defaults.ALGORITHM,
+    crossover: str | Crossover = defaults.CROSSOVER,
+    max_evaluations: int = defaults.MAX_EVALUATIONS,
+    pop_size: int = defaults.POP_SIZE,
     seed: int | None = None,
     normalize: bool = True,
     batch_size: int | None = None,
@@ -117,26 +117,30 @@ def finish(
         raise ValueError("this problem has no function; give it one, or use Optimizer's ask and tell")
     saved_at = 0.0
 
-    def save(interval: float = _SAVE_INTERVAL) -> None:
+    def save() -> None:
         nonlocal saved_at
-        if checkpoint is not None and time.monotonic() - saved_at >= interval:
+        if checkpoint is not None:
             optimizer.save(checkpoint)
             saved_at = time.monotonic()
+
+    def save_if_due() -> None:
+        if time.monotonic() - saved_at >= _SAVE_INTERVAL:
+            save()
 
     if checkpoint is not None:
         Path(checkpoint).parent.mkdir(parents=True, exist_ok=True)
         remove_drafts(checkpoint)
-        save(0)  # a path that cannot be written fails now, not after a generation's work
+        save()  # a path that cannot be written fails now, not after a generation's work
     try:
-        with contextlib.closing(Driver(optimizer, policy, save if checkpoint else None)) as driver:
+        with contextlib.closing(Driver(optimizer, policy, save_if_due if checkpoint else None)) as driver:
             while not optimizer.done:
                 driver.advance(one_generation=bool(checkpoint or callback))
-                save(0)
+                save()
                 if callback and callback(optimizer._result()):
                     break
     except (Exception, KeyboardInterrupt) as error:
         with contextlib.suppress(AttributeError):  # a frozen exception
             error.optimizer = optimizer  # type: ignore[union-attr]
             error.add_note(f"The run so far, {optimizer.evaluations:,} evaluations, is this error's `optimizer`.")
-        save(0)
+        save()
         raise

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
+from deap_ahx import checks, defaults
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.engine import checkpoint as checkpoints
 from deap_ahx.engine import loop
@@ -47,10 +47,10 @@ class Optimizer:
         self,
         problem: Problem | str,
         *,
-        algorithm: str | Algorithm = "nsga2",
-        crossover: str | Crossover = "ahx",
-        max_evaluations: int = 25_000,
-        pop_size: int = 100,
+        algorithm: str | Algorithm = defaults.ALGORITHM,
+        crossover: str | Crossover = defaults.CROSSOVER,
+        max_evaluations: int = defaults.MAX_EVALUATIONS,
+        pop_size: int = defaults.POP_SIZE,
         seed: int | None = None,
         normalize: bool = True,
         batch_size: int | None = None,

@@ -61,7 +61,7 @@ def sort_by(order: Ints, key: Floats) -> None:
 
 
 @lean_helper
-def extent(f: Floats, rows: Ints, k: int) -> tuple[float, float]:
+def extent(f: Floats, rows: Ints | range, k: int) -> tuple[float, float]:
     """The least and greatest value of column `k` over `rows`."""
     least, greatest = np.inf, -np.inf
     for row in rows:
@@ -81,10 +81,7 @@ def unit(least: float, greatest: float) -> float:
 def rescale(f: Floats, scale: Floats) -> None:
     """Set scale[k] to 1 / the range of column k. NaN does not count."""
     for k in range(f.shape[1]):
-        least, greatest = np.inf, -np.inf
-        for row in range(len(f)):
-            least = f[row, k] if f[row, k] < least else least
-            greatest = f[row, k] if f[row, k] > greatest else greatest
+        least, greatest = extent(f, range(len(f)), k)
         scale[k] = 1.0 / unit(least, greatest)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
+from deap_ahx import checks, defaults
 from deap_ahx.arrays import Floats
 from deap_ahx.engine.evaluation import Policy
 from deap_ahx.engine.optimizer import Optimizer
@@ -30,8 +30,8 @@ _MOST_BYTES = 1_000_000
 
 # A problem's run settings override an algorithm's, which override the spec's.
 _RUN_SETTINGS = {
-    "max_evaluations": 25_000,
-    "pop_size": 100,
+    "max_evaluations": defaults.MAX_EVALUATIONS,
+    "pop_size": defaults.POP_SIZE,
     "normalize": True,
     "batch_size": None,
     "unique": False,
