@@ -46,15 +46,26 @@ def crossovers():
         row(f"`{algorithm}`", f"`{crossover}`", *cells)
 
 
+def process_seconds(*arguments, cache):
+    started = time.perf_counter()
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
 def start_up():
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = []
-        for _ in range(10):
-            started = time.perf_counter()
-            command = [sys.executable, "-m", "deap_ahx", "run", "zdt1", "--out", folder]
-            subprocess.run(command, env={**os.environ, "NUMBA_CACHE_DIR": folder}, check=True, capture_output=True)
-            seconds.append(time.perf_counter() - started)
-    print(f"\n`deap-ahx run zdt1`: {seconds[0]:.1f} s the first time, then {statistics.median(seconds[1:]):.2f} s")
+    first, warm, numba_alone = [], [], []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as cache:
+            command = "-m", "deap_ahx", "run", "zdt1", "--out", cache
+            first.append(process_seconds(*command, cache=cache))
+            for _ in range(4):
+                warm.append(process_seconds(*command, cache=cache))
+                numba_alone.append(process_seconds("-c", "import numba", cache=cache))
+    header("process", "runs", "median, s", "range, s", "beside `import numba`")
+    for label, seconds in ("the first run", first), ("a later run", warm), ("`import numba` alone", numba_alone):
+        median, span = statistics.median(seconds), f"{min(seconds):.2f} to {max(seconds):.2f}"
+        row(label, len(seconds), f"{median:.2f}", span, f"{median / statistics.median(numba_alone):.1f}x")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import time
 
-from timing import header, row
+from timing import header, race, row
 
 from deap_ahx import Problem, optimize
 
@@ -16,15 +16,13 @@ def slow(x):
     return x[0], 1 - x[0] ** 0.5 + x[1:].sum()
 
 
-def seconds(algorithm, workers, budget=BUDGET):
-    started = time.perf_counter()
-    optimize(Problem(slow, 0, 1, n_var=10), algorithm=algorithm, max_evaluations=budget, workers=workers, seed=1)
-    return time.perf_counter() - started
+def runner(algorithm, workers):
+    problem = Problem(slow, 0, 1, n_var=10)
+    return lambda seed: optimize(problem, algorithm=algorithm, max_evaluations=BUDGET, workers=workers, seed=seed)
 
 
 if __name__ == "__main__":
     header("algorithm", "one worker, s", "two workers, s", "ratio")
     for algorithm in ("nsga2", "spea2", "smsemoa", "moead", "ima"):
-        seconds(algorithm, 2, 100)  # compiles, or loads from the cache
-        one, two = seconds(algorithm, 1), seconds(algorithm, 2)
+        (two, one), _ = race(runner(algorithm, 2), runner(algorithm, 1), 3)
         row(f"`{algorithm}`", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x")

@@ -35,7 +35,8 @@ def command(capsys, monkeypatch, tmp_path):
     return run
 
 
-def test_run_and_score_agree_with_the_library(command, tmp_path):
+def test_run_and_score_agree_with_the_library(command, tmp_path, monkeypatch):
+    monkeypatch.delattr("deap_ahx.plots.plot_front")  # the second process has to draw
     status, out, _ = command("run DTLZ2 --algorithm moead --evaluations 2000 --seed 3 --out out")
     expected = optimize("dtlz2", algorithm="moead", max_evaluations=2000, seed=3)
     expected.plot("expected.png")

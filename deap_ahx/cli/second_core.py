@@ -56,13 +56,13 @@ def painter() -> Iterator[Any]:
 def _paint() -> None:
     import io
 
-    from matplotlib.artist import ArtistInspector
+    from matplotlib import artist
 
     from deap_ahx.plots import plot_front
 
-    # matplotlib spends a third of its import on listing setters for docstrings, which nobody reads here.
-    for name in ("get_setters", "get_aliases"):
-        setattr(ArtistInspector, name, lambda _: {})
+    # matplotlib spends a third of its import on writing docstrings, which nobody reads here.
+    for owner, name in ((artist, "kwdoc"), (artist.Artist, "_update_set_signature_and_docstring")):
+        setattr(owner, name, lambda *_: "")
     plot_front([[0, 0]]).savefig(io.BytesIO())  # loads the fonts
     arguments, options = pickle.load(sys.stdin.buffer)
     plot_front(*arguments, **options)
