@@ -1,6 +1,6 @@
 """A constrained design with an integer variable: the speed reducer, for least volume and least shaft stress.
 
-The formulas are the two-objective form of Golinski's problem that is common in the literature.
+The formulas are the two-objective form of Golinski's problem: RE35 in Tanabe and Ishibuchi (2020).
 """
 
 import math
