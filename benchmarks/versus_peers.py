@@ -101,7 +101,7 @@ def compare(algorithm, crossover, peer, in_python, rounds, name):
         name.upper(),
         peer.__name__.removeprefix("with_"),
         *(f"{time:.3g}" for time in seconds),
-        f"{seconds[1] / seconds[0]:.1f}x",
+        f"{seconds[1] / seconds[0]:.3g}x",
         *(f"{volume:.3f}" for volume in volumes),
     )
 

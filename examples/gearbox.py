@@ -1,6 +1,6 @@
 """A constrained design with an integer variable: the speed reducer, for least volume and least shaft stress.
 
-The formulas are the two-objective form of Golinski's problem: RE35 in Tanabe and Ishibuchi (2020).
+The formulas are the two-objective form of Golinski's problem, known in test suites as RWMOP6.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Stands in for a simulator: prints the volume and the joint displacement of the four-bar plane truss.
 
-Like a real one, it gives up on some designs. The formulas are RE21 in Tanabe and Ishibuchi (2020), except that
+Like a real one, it gives up on some designs. The formulas are those of the test problem RE21, except that
 the third bar's volume is its length times its area, where RE21 has the root of the area.
 """
 

@@ -1,4 +1,4 @@
-"""numba's compiler, without the optimising that is repeated or never repaid."""
+"""numba's compiler, without the work that no run repays."""
 
 import inspect
 from collections.abc import Callable
@@ -8,15 +8,10 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _KernelCode(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        """The passes over the finished kernel repeat those over each function."""
-        module.data_layout = self._codegen._data_layout
+class _GeneratorCode(JITCodeLibrary):
+    """The wrapper that creates a generator runs once, and optimising it can take as long as all the rest."""
 
-
-class _GeneratorCode(_KernelCode):
     def add_ir_module(self, module: Any) -> None:
-        """The wrapper that creates a generator runs once, and would take up to half of a run's compiling."""
         for function in module.functions:
             if function.name.startswith("_ZN7cpython") and "4next" not in function.name:  # mangled names
                 function.attributes.add("noinline")
@@ -24,11 +19,8 @@ class _GeneratorCode(_KernelCode):
         super().add_ir_module(module)
 
 
-class _HelperCode(_KernelCode):
-    """Neither optimised nor turned into machine code: each kernel that includes it does both."""
-
-    def _optimize_final_module(self) -> None:
-        pass
+class _HelperCode(JITCodeLibrary):
+    """Optimised, but turned into machine code only within each kernel that includes it."""
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
@@ -36,9 +28,9 @@ class _HelperCode(_KernelCode):
 
 class KernelCompiler(Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        code = _GeneratorCode if inspect.isgeneratorfunction(function) else _KernelCode
-        self.state.library = code(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        if inspect.isgeneratorfunction(function):
+            self.state.library = _GeneratorCode(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
