@@ -48,7 +48,7 @@ def crossovers():
 
 def process_seconds(*arguments, cache):
     started = time.perf_counter()
-    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "MPLCONFIGDIR": cache}
     subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
     return time.perf_counter() - started
 
