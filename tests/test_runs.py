@@ -82,8 +82,16 @@ def test_scale_and_direction_of_an_objective_do_not_matter(method):
     assert volume(1e6) > 3.6 and volume(-1e6) == pytest.approx(volume(1), abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("name", "n_obj"), [("dtlz2", 6), ("wfg4", 10)])
+def test_normalising_loses_none_of_many_objectives(name, n_obj, seed):
+    problem = get_problem(name, n_obj=n_obj)
+    found = optimize(problem, algorithm="moead", seed=seed).f
+    assert (np.ptp(found, axis=0) > 0.05 * np.ptp(problem.front(), axis=0)).all()
+
+
 @each_scheme
-@pytest.mark.parametrize("n_obj", [1, 2, 3, 5])
+@pytest.mark.parametrize("n_obj", [1, 2, 3, 5, 6])
 def test_constant_objectives(method, n_obj):
     result = optimize(toy(lambda x: [x[0] + x[1]] + [7] * (n_obj - 1), n_obj=n_obj), **method, **SMALL)
     assert result.f[:, 0].max() < 0.1 and (result.f[:, 1:] == 7).all()

@@ -11,7 +11,8 @@ from deap_ahx.kernels.rng import Rng, shuffle_head
 
 SCALARIZERS = ("tchebycheff", "pbi")
 _LEAST_WEIGHT = 1e-4
-_SLOWEST_SHRINK = 0.9
+_FASTEST_SHRINK = 0.9
+_MANY_OBJECTIVES = 6
 
 
 class Subproblems(NamedTuple):
@@ -54,22 +55,35 @@ def observe(sub: Subproblems, f: Floats, violation: Floats, row: int) -> None:
     sub.level[0] = violation[row]
 
 
+@lean_helper
+def _width(sub: Subproblems, f: Floats, violation: Floats, k: int) -> float:
+    """How far the population reaches from the ideal point in objective `k`."""
+    width = 0.0
+    for row in range(len(f)):
+        if violation[row] < np.inf:
+            width = max(width, abs(f[row, k] - sub.ideal[k]))
+    return width
+
+
 @lean_kernel
 def survey(sub: Subproblems, f: Floats, violation: Floats, normalize: bool, first: bool) -> None:
     """Start a round: observe the population, and scale each objective by its range there.
 
     A range shrinks only slowly. Otherwise a population that bunches up in one objective would
-    weigh that objective ever more, and never spread again.
+    weigh that objective ever more, and never spread again. With many objectives, too few members
+    hold each extreme for that to be enough, so no range shrinks by more than all of them do.
     """
     for row in range(len(f)):
         observe(sub, f, violation, row)
-    for k in range(f.shape[1] if normalize else 0):
-        width = 0.0
-        for row in range(len(f)):
-            if violation[row] < np.inf:
-                width = max(width, abs(f[row, k] - sub.ideal[k]))
+    if not normalize:
+        return
+    shrink = _FASTEST_SHRINK
+    for k in range(f.shape[1] if f.shape[1] >= _MANY_OBJECTIVES else 0):
+        shrink = max(shrink, min(_width(sub, f, violation, k) * sub.scale[k], 1.0))
+    for k in range(f.shape[1]):
+        width = _width(sub, f, violation, k)
         if width > 0.0:
-            sub.scale[k] = 1.0 / (width if first else max(width, _SLOWEST_SHRINK / sub.scale[k]))
+            sub.scale[k] = 1.0 / (width if first else max(width, shrink / sub.scale[k]))
 
 
 @lean_kernel
