@@ -38,7 +38,7 @@ def _serve(connection: Any, parcel: bytes) -> None:
                 answer: Any = values_of(problem, x).tolist()
             except Exception as error:
                 answer = _portable(error)
-            connection.send_bytes(pickle.dumps(answer))
+            connection.send_bytes(pickle.dumps(answer))  # `send` would build a pickler each time
 
 
 def _portable(error: Exception) -> Exception:
