@@ -105,6 +105,6 @@ def test_imports_stay_light():
     code = """
 import sys
 from deap_ahx import AHX, eaNSGA2, get_problem, optimize
-print({"matplotlib", "scipy.stats", "joblib", "rich", "dask"} & set(sys.modules))
+print(get_problem("zdt1")([0] * 30), {"matplotlib", "scipy.stats", "joblib", "rich", "dask"} & set(sys.modules))
 """
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0. 1.] set()\n"

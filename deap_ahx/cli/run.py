@@ -1,6 +1,5 @@
 """`deap-ahx run`."""
 
-import contextlib
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,10 +62,12 @@ def run(problem: str, out: Path, checkpoint: Path | None, **options: Any) -> Non
             result.to_csv(out / "front.csv")
             kept = f"; the front so far is in {out / 'front.csv'}"
         if stop is None or isinstance(stop, KeyboardInterrupt):
-            with paint(result.f, out / "front.png", **result._plot_options()) if kept else contextlib.nullcontext():
-                _summarise(result, time.monotonic() - started)
-            if kept:
+            if len(result.x):
+                with paint(result.f, out / "front.png", **result._plot_options()):
+                    _summarise(result, time.monotonic() - started)
                 show("saved", f"{out / 'front.csv'}, {out / 'front.png'}")
+            else:
+                _summarise(result, time.monotonic() - started)
         if isinstance(stop, KeyboardInterrupt):
             raise click.Abort
         if stop is not None:

@@ -78,8 +78,9 @@ def survey(sub: Subproblems, f: Floats, violation: Floats, normalize: bool, firs
     if not normalize:
         return
     shrink = _FASTEST_SHRINK
-    for k in range(f.shape[1] if f.shape[1] >= _MANY_OBJECTIVES else 0):
-        shrink = max(shrink, min(_width(sub, f, violation, k) * sub.scale[k], 1.0))
+    if f.shape[1] >= _MANY_OBJECTIVES:
+        for k in range(f.shape[1]):
+            shrink = max(shrink, min(_width(sub, f, violation, k) * sub.scale[k], 1.0))
     for k in range(f.shape[1]):
         width = _width(sub, f, violation, k)
         if width > 0.0:

@@ -115,8 +115,8 @@ def _spec(given: Mapping[str, Any], folder: Path, title: str) -> Spec:
     runs, seed = checks.whole("runs", top.get("runs", 30), 1, MOST_RUNS), checks.whole("seed", top.get("seed", 1), 0)
     subjects = [subject for entry in _entries("problems", top["problems"]) for subject in _subjects(entry, folder)]
     _require_distinct("problems", [subject.label for subject in subjects])
-    shared, cells, labels = _crossovers(top.get("crossovers", "ahx")), [], []
-    for entry in _entries("algorithms", top.get("algorithms", "nsga2")):
+    shared, cells, labels = _crossovers(top.get("crossovers", defaults.CROSSOVER)), [], []
+    for entry in _entries("algorithms", top.get("algorithms", defaults.ALGORITHM)):
         name = checks.choice("algorithm", _lowered(entry).get("name"), ALGORITHMS)
         with _within(f"algorithm {name}"):
             entry = _keyed(entry, ("name", "label", "crossovers", *ALGORITHMS[name].options, *_RUN_SETTINGS))
