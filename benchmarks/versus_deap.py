@@ -22,8 +22,8 @@ def sbx(a, b):
 
 
 def matings(mate):
-    parents = population(list, 100)
-    return lambda seed: [mate(parents[i % 100][:], parents[i % 99][:]) and None for i in range(2000)]
+    parents, clone = population(list, 100), creator.OnList
+    return lambda seed: [mate(clone(parents[i % 100]), clone(parents[i % 99])) and None for i in range(2000)]
 
 
 def selection(select, repeats):
@@ -61,7 +61,7 @@ def stock_loop(individual):
 
 
 RACES = [
-    ("2,000 calls of AHX and of SBX, 30 genes", matings(deap_ahx.AHX(0, 1, max_evaluations=88_000)), matings(sbx), 21),
+    ("2,000 calls of AHX and of SBX, 30 genes", matings(deap_ahx.AHX(0, 1)), matings(sbx), 21),
     (
         "`selNSGA2`, a front of 200 cut to 100, 10 times",
         selection(deap_ahx.selNSGA2, 10),

@@ -25,12 +25,12 @@ if TYPE_CHECKING:
     from deap_ahx.schemes.registry import Crossover as Crossover
     from deap_ahx.study.report import write_report as write_report
     from deap_ahx.study.runner import run_study as run_study
+    from deap_ahx.tools.contribution import selHypervolume as selHypervolume
     from deap_ahx.tools.crossover import AHX as AHX
     from deap_ahx.tools.crossover import DE as DE
     from deap_ahx.tools.crossover import HBX as HBX
     from deap_ahx.tools.crossover import AHXPlus as AHXPlus
     from deap_ahx.tools.decomposition import Decomposition as Decomposition
-    from deap_ahx.tools.hypervolume import selHypervolume as selHypervolume
     from deap_ahx.tools.selection import selNSGA2 as selNSGA2
     from deap_ahx.tools.selection import selSPEA2 as selSPEA2
 
@@ -51,7 +51,7 @@ _EXPORTS = {
     "study.runner": ("run_study",),
     "tools.crossover": ("AHX", "AHXPlus", "DE", "HBX"),
     "tools.decomposition": ("Decomposition",),
-    "tools.hypervolume": ("selHypervolume",),
+    "tools.contribution": ("selHypervolume",),
     "tools.selection": ("selNSGA2", "selSPEA2"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
@@ -59,6 +59,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("algorithms", "tools"):  # where DEAP's users look
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

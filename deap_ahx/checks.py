@@ -52,7 +52,7 @@ def choice(kind: str, value: Any, valid: Iterable[str]) -> str:
     raise ValueError(f"unknown {kind} {value!r}.{hint} Choose from: {', '.join(names) or 'none'}")
 
 
-def floats(name: str, values: ArrayLike) -> Floats:
+def floats(name: str, values: Any) -> Floats:
     """A fresh float array of `values`."""
     try:
         return np.array(values, dtype=np.float64, order="C")
@@ -82,14 +82,17 @@ def length_of(*vectors: Any) -> int | None:
     return next((len(vector) for vector in vectors if np.ndim(np.array(vector, dtype=object))), None)
 
 
-def bounds(low: ArrayLike, up: ArrayLike, integer: ArrayLike, count: int, unit: str) -> tuple[Floats, Floats, Flags]:
+def bounds(
+    low: ArrayLike, up: ArrayLike, integer: ArrayLike, count: int, unit: str, finite: bool = True
+) -> tuple[Floats, Floats, Flags]:
     """Checked bounds for `count` genes. Those of an integer gene are rounded inwards."""
     lows, ups = one_each("low", low, count, unit), one_each("up", up, count, unit)
     integers = flags("integer", integer, count, unit)
     inner_low, inner_up = np.where(integers, np.ceil(lows), lows), np.where(integers, np.floor(ups), ups)
     with np.errstate(invalid="ignore", over="ignore"):
         faults = {
-            "bounds and their difference must be finite": ~np.isfinite(ups - lows),
+            "bounds and their difference must be finite": ~np.isfinite(ups - lows) & finite,
+            "no number lies between them": ~((lows < np.inf) & (ups > -np.inf)),
             "low must not exceed up": lows > ups,
             "an integer needs a whole number between its bounds": inner_low > inner_up,
         }

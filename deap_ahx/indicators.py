@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from deap_ahx import checks
 from deap_ahx.arrays import Flags, Floats
+from deap_ahx.populations import read_points
 
 MOST_HYPERVOLUME_OBJECTIVES = 6  # summaries and reports leave it out above this, where it takes minutes
 
@@ -40,14 +41,26 @@ def igd_plus(points: Any, front: Any, *, maximize: ArrayLike | None = None) -> f
     return float(moocore.igd_plus(values * signs, targets * signs)) if len(values) else np.inf
 
 
-def hypervolume(points: Any, reference: ArrayLike, *, maximize: ArrayLike | None = None) -> float:
+def hypervolume(
+    points: Any, reference: ArrayLike | None = None, *, maximize: ArrayLike | None = None, ref: ArrayLike | None = None
+) -> float:
     """The volume that `points` dominate, up to `reference`, which is in the objectives' own units.
 
     More is better. Exact; the cost grows exponentially with the number of objectives.
+    `ref` is DEAP's spelling of `reference`.
 
     >>> hypervolume([(5, 50), (4, 40), (3, 30)], (1, 60), maximize=(True, False))
     90.0
     """
+    if (reference is None) == (ref is None):
+        raise TypeError("give one reference point, worse than the front: hypervolume(points, reference=(11, 11))")
+    fitness = None if ref is None else getattr(next(iter(points), None), "fitness", None)
+    if fitness is not None and set(fitness.weights) != {-1}:
+        raise ValueError(
+            f"DEAP's ref is scaled by minus the weights, here {fitness.weights}; "
+            "write hypervolume(population, reference=...) with the objectives' own values"
+        )
+    reference = ref if reference is None else reference
     corner = checks.floats("reference", reference)
     if corner.ndim != 1 or not corner.size or not np.isfinite(corner).all():
         raise ValueError(f"reference must be one finite value for each objective, not {reference!r:.80}")
@@ -79,18 +92,7 @@ def _points(points: Any, n_obj: int, maximize: ArrayLike | None) -> tuple[Floats
 
 
 def _read(name: str, points: Any) -> tuple[Floats, ArrayLike]:
-    maximized: ArrayLike = False
-    if not isinstance(points, np.ndarray) and hasattr(points, "__len__") and not hasattr(points, "__array__"):
-        points = list(points)
-        if points and hasattr(points[0], "fitness"):
-            if not all(individual.fitness.valid for individual in points):
-                raise ValueError(f"{name} holds an individual without fitness values; evaluate it first")
-            maximized = np.array(points[0].fitness.weights) > 0
-            feasible = [member.fitness.values for member in points if getattr(member, "violation", 0) <= 0]
-            points = [values for values in feasible if np.isfinite(values).all()]
-    values = np.atleast_2d(checks.floats(name, points))
-    if values.ndim != 2:
-        raise ValueError(f"{name} must have one point in each row, not shape {values.shape}")
+    values, _, maximized = read_points(name, points)
     if not np.isfinite(values).all():
         row = int(np.isfinite(values).all(axis=1).argmin())
         raise ValueError(f"row {row} of {name} is {values[row]}; remove points with NaN or infinity")

@@ -5,10 +5,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from deap_ahx import checks
 from deap_ahx.arrays import Floats
+from deap_ahx.populations import read_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,30 +34,32 @@ def new_figure(width: float, height: float, **margins: float) -> "Figure":
 
 
 def plot_front(
-    points: ArrayLike,
+    points: Any,
     path: str | PathLike[str] | None = None,
     *,
-    front: ArrayLike | None = None,
+    front: Any = None,
     names: Sequence[str] | None = None,
     title: str = "",
     ax: Any = None,
 ) -> "Figure":
     """Draw objective values over the true `front`, save the picture to `path` if given, and return it.
 
+    A DEAP population is drawn by its fitness, with infeasible members in another colour.
     Two or three objectives give a scatter plot, and any other number parallel coordinates.
     `ax` names matplotlib axes to draw on; three objectives need 3-D ones.
     """
-    values = np.atleast_2d(checks.floats("points", points))
-    truth = None if front is None else np.atleast_2d(checks.floats("front", front))
+    values, infeasible, _ = read_points("points", points)
+    truth = None if front is None else read_points("front", front).feasible
     if truth is not None and truth.shape[1] != values.shape[1]:
         raise ValueError(f"points have {values.shape[1]} objectives, but the front has {truth.shape[1]}")
     if names is not None and len(names) != values.shape[1]:
         raise ValueError(f"there are {len(names)} names for {values.shape[1]} objectives")
     if ax is None:
         ax = add_axes(new_figure(6.4, 4.8, left=0.14, right=0.96, bottom=0.11, top=0.92), values.shape[1])
-    draw_front(ax, [(values, COLOURS[0], "found")], truth, names)
+    layers = [(infeasible, COLOURS[1], "infeasible")] if len(infeasible) else []
+    draw_front(ax, [*layers, (values, COLOURS[0], "found")], truth, names)
     ax.set_title(plain(title))
-    if truth is not None:
+    if truth is not None or layers:
         ax.legend(loc="upper right", frameon=False)
     figure: Figure = ax.figure
     if path is not None:

@@ -1,24 +1,54 @@
 """MOEA/D, from the toolbox's operators and our `Decomposition`: one child for each subproblem in turn."""
 
+import argparse
 import itertools
 import random
 
-from common import POP_SIZE, evaluate, report, set_up
+from deap import base, creator, tools
 
-from deap_ahx import Decomposition
+from deap_ahx import AHX, DE, HBX, Decomposition, get_problem, hypervolume, igd, plot_front
 
-options, problem, toolbox, population = set_up(__doc__)
-decomposition = Decomposition(POP_SIZE, problem.n_obj, neighbours=20, scalarizer="tchebycheff")
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--problem", default="zdt3", type=get_problem, help="a ZDT, WFG, DTLZ or UF problem")
+parser.add_argument("--crossover", default="ahx", choices=["ahx", "hbx", "de", "sbx"])
+parser.add_argument("--evaluations", default=25_000, type=int)
+parser.add_argument("--seed", default=1, type=int)
+options = parser.parse_args()
+problem, low, up = options.problem, options.problem.low.tolist(), options.problem.up.tolist()
+SIZE, CXPB = 100, 1.0 if options.crossover == "de" else 0.9
+random.seed(options.seed)
 
-for spent in range(POP_SIZE, options.evaluations, POP_SIZE):
+creator.create("FitnessMin", base.Fitness, weights=(-1.0,) * problem.n_obj)
+creator.create("Individual", list, fitness=creator.FitnessMin)
+
+toolbox = base.Toolbox()
+toolbox.register("evaluate", problem)
+toolbox.register("mutate", tools.mutPolynomialBounded, low=low, up=up, eta=20.0, indpb=1 / len(low))
+ahx = AHX(low, up, max_evaluations=options.evaluations)
+toolbox.register("mate", ahx)
+ahx.track(toolbox)  # this loop has no generations, so count its evaluations
+if options.crossover == "sbx":  # to compare
+    toolbox.register("mate", tools.cxSimulatedBinaryBounded, low=low, up=up, eta=20.0)
+elif options.crossover != "ahx":
+    toolbox.register("mate", {"hbx": HBX, "de": DE}[options.crossover](low, up))
+
+population = [creator.Individual(map(random.uniform, low, up)) for _ in range(SIZE)]
+for member in population:
+    member.fitness.values = toolbox.evaluate(member)
+decomposition = Decomposition(SIZE, problem.n_obj, neighbours=20, scalarizer="tchebycheff")
+
+for spent in range(SIZE, options.evaluations, SIZE):
     for own, mates in itertools.islice(decomposition.visit(population), options.evaluations - spent):
         partner, donor = (population[i] for i in random.sample(mates, 2))
         child = toolbox.clone(population[own])
-        if random.random() < options.cxpb:
+        if random.random() < CXPB:
             third_parent = () if options.crossover == "sbx" else (donor,)  # a neighbour, not any recent parent
             toolbox.mate(child, toolbox.clone(partner), *third_parent)
         toolbox.mutate(child)
-        evaluate([child], toolbox)
+        child.fitness.values = toolbox.evaluate(child)
         decomposition.replace(population, child, mates)
 
-report("MOEA/D", options, problem, population)
+picture = f"moead-{options.crossover}-{problem.name}.png"
+plot_front(population, picture, front=problem.front(), title=f"MOEA/D with {options.crossover.upper()}")
+print(f"IGD {igd(population, problem.front()):.6f}, hypervolume {hypervolume(population, problem.hv_reference):.6f}")
+print("picture:", picture)

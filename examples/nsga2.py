@@ -1,18 +1,49 @@
 """NSGA-II, from DEAP's `selTournamentDCD` and `varAnd`, and our `selNSGA2`."""
 
-from common import POP_SIZE, evaluate, report, set_up
-from deap import algorithms, tools
+import argparse
+import random
 
-from deap_ahx import selNSGA2
+from deap import algorithms, base, creator, tools
 
-options, problem, toolbox, population = set_up(__doc__)
-population = selNSGA2(population, POP_SIZE)  # assigns the crowding distances
+from deap_ahx import AHX, DE, HBX, get_problem, hypervolume, igd, plot_front, selNSGA2
 
-for spent in range(POP_SIZE, options.evaluations, POP_SIZE):
-    parents = tools.selTournamentDCD(population, POP_SIZE)
-    children = algorithms.varAnd(parents, toolbox, cxpb=options.cxpb, mutpb=1.0)
-    children = children[: options.evaluations - spent]
-    evaluate(children, toolbox)
-    population = selNSGA2(population + children, POP_SIZE)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--problem", default="zdt3", type=get_problem, help="a ZDT, WFG, DTLZ or UF problem")
+parser.add_argument("--crossover", default="ahx", choices=["ahx", "hbx", "de", "sbx"])
+parser.add_argument("--evaluations", default=25_000, type=int)
+parser.add_argument("--seed", default=1, type=int)
+options = parser.parse_args()
+problem, low, up = options.problem, options.problem.low.tolist(), options.problem.up.tolist()
+SIZE, CXPB = 100, 1.0 if options.crossover == "de" else 0.9
+random.seed(options.seed)
 
-report("NSGA-II", options, problem, population)
+creator.create("FitnessMin", base.Fitness, weights=(-1.0,) * problem.n_obj)
+creator.create("Individual", list, fitness=creator.FitnessMin)
+
+toolbox = base.Toolbox()
+toolbox.register("evaluate", problem)
+toolbox.register("mutate", tools.mutPolynomialBounded, low=low, up=up, eta=20.0, indpb=1 / len(low))
+toolbox.register("select", selNSGA2)
+ahx = AHX(low, up, ngen=options.evaluations // SIZE)
+toolbox.register("mate", ahx)
+if options.crossover == "sbx":  # to compare
+    toolbox.register("mate", tools.cxSimulatedBinaryBounded, low=low, up=up, eta=20.0)
+elif options.crossover != "ahx":
+    toolbox.register("mate", {"hbx": HBX, "de": DE}[options.crossover](low, up))
+
+population = [creator.Individual(map(random.uniform, low, up)) for _ in range(SIZE)]
+for member in population:
+    member.fitness.values = toolbox.evaluate(member)
+population = toolbox.select(population, SIZE)  # assigns the crowding distances
+
+for spent in range(SIZE, options.evaluations, SIZE):
+    parents = tools.selTournamentDCD(population, SIZE)
+    children = algorithms.varAnd(parents, toolbox, CXPB, mutpb=1.0)[: options.evaluations - spent]
+    for child in children:
+        child.fitness.values = toolbox.evaluate(child)
+    population = toolbox.select(population + children, SIZE)
+
+picture = f"nsga2-{options.crossover}-{problem.name}.png"
+plot_front(population, picture, front=problem.front(), title=f"NSGA-II with {options.crossover.upper()}")
+print(f"IGD {igd(population, problem.front()):.6f}, hypervolume {hypervolume(population, problem.hv_reference):.6f}")
+print("picture:", picture)

@@ -35,7 +35,7 @@ def run():
 print("DEAP's NSGA-II on WFG1, 25,000 evaluations, twice ...")
 toolbox.register("mate", tools.cxSimulatedBinaryBounded, low=low, up=up, eta=20.0)
 with_sbx = run()
-toolbox.register("mate", AHX(low, up, max_evaluations=25_000))
+toolbox.register("mate", AHX(low, up, ngen=249))
 with_ahx = run()
 
 figure = Figure(figsize=(9, 3.6), dpi=110, layout="constrained")
@@ -43,7 +43,6 @@ panels = figure.subplots(1, 2, sharex=True, sharey=True)
 for ax, name, population in zip(panels, ("SBX", "AHX"), (with_sbx, with_ahx), strict=True):
     volume = hypervolume(population, problem.hv_reference)
     print(f"{name}: hypervolume {volume:6.3f}, IGD {igd(population, problem.front()):.4f}")
-    points = [individual.fitness.values for individual in population]
-    plot_front(points, front=problem.front(), title=f"{name}: hypervolume {volume:.2f}", ax=ax)
+    plot_front(population, front=problem.front(), title=f"{name}: hypervolume {volume:.2f}", ax=ax)
 figure.savefig("one-line-swap.png")
 print("picture: one-line-swap.png")

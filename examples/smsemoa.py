@@ -1,16 +1,53 @@
 """SMS-EMOA, from DEAP's `varAnd` and our `selHypervolume`: one child a step."""
 
-from common import POP_SIZE, evaluate, report, set_up, tournament
-from deap import algorithms
+import argparse
+import random
 
-from deap_ahx import selHypervolume
+from deap import algorithms, base, creator, tools
 
-options, problem, toolbox, population = set_up(__doc__)
+from deap_ahx import AHX, DE, HBX, get_problem, hypervolume, igd, plot_front, selHypervolume
 
-for _ in range(POP_SIZE, options.evaluations):
-    parents = [tournament(population), tournament(population)]
-    child = algorithms.varAnd(parents, toolbox, cxpb=options.cxpb, mutpb=1.0)[0]
-    evaluate([child], toolbox)
-    population = selHypervolume([*population, child], POP_SIZE)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--problem", default="zdt3", type=get_problem, help="a ZDT, WFG, DTLZ or UF problem")
+parser.add_argument("--crossover", default="ahx", choices=["ahx", "hbx", "de", "sbx"])
+parser.add_argument("--evaluations", default=25_000, type=int)
+parser.add_argument("--seed", default=1, type=int)
+options = parser.parse_args()
+problem, low, up = options.problem, options.problem.low.tolist(), options.problem.up.tolist()
+SIZE, CXPB = 100, 1.0 if options.crossover == "de" else 0.9
+random.seed(options.seed)
 
-report("SMS-EMOA", options, problem, population)
+creator.create("FitnessMin", base.Fitness, weights=(-1.0,) * problem.n_obj)
+creator.create("Individual", list, fitness=creator.FitnessMin)
+
+toolbox = base.Toolbox()
+toolbox.register("evaluate", problem)
+toolbox.register("mutate", tools.mutPolynomialBounded, low=low, up=up, eta=20.0, indpb=1 / len(low))
+toolbox.register("select", selHypervolume)
+ahx = AHX(low, up, max_evaluations=options.evaluations)
+toolbox.register("mate", ahx)
+ahx.track(toolbox)  # this loop has no generations, so count its evaluations
+if options.crossover == "sbx":  # to compare
+    toolbox.register("mate", tools.cxSimulatedBinaryBounded, low=low, up=up, eta=20.0)
+elif options.crossover != "ahx":
+    toolbox.register("mate", {"hbx": HBX, "de": DE}[options.crossover](low, up))
+
+
+def tournament(population):
+    a, b = random.sample(population, 2)
+    return b if b.fitness.dominates(a.fitness) else a
+
+
+population = [creator.Individual(map(random.uniform, low, up)) for _ in range(SIZE)]
+for member in population:
+    member.fitness.values = toolbox.evaluate(member)
+
+for _ in range(SIZE, options.evaluations):
+    child, _ = algorithms.varAnd([tournament(population), tournament(population)], toolbox, CXPB, mutpb=1.0)
+    child.fitness.values = toolbox.evaluate(child)
+    population = toolbox.select([*population, child], SIZE)
+
+picture = f"smsemoa-{options.crossover}-{problem.name}.png"
+plot_front(population, picture, front=problem.front(), title=f"SMS-EMOA with {options.crossover.upper()}")
+print(f"IGD {igd(population, problem.front()):.6f}, hypervolume {hypervolume(population, problem.hv_reference):.6f}")
+print("picture:", picture)

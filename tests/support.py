@@ -19,6 +19,7 @@ creator.create("FitnessPair", base.Fitness, weights=(-1.0, -1.0))
 creator.create("OnList", list, fitness=creator.FitnessPair)
 creator.create("OnArray", array.array, typecode="d", fitness=creator.FitnessPair)
 creator.create("OnNdarray", np.ndarray, fitness=creator.FitnessPair)
+each_container = pytest.mark.parametrize("container", [creator.OnList, creator.OnArray, creator.OnNdarray])
 
 
 @functools.cache
@@ -60,7 +61,6 @@ def toolbox_with(mate, evaluate=benchmarks.zdt1):
     toolbox.register("evaluate", evaluate)
     toolbox.register("mate", mate)
     toolbox.register("mutate", tools.mutPolynomialBounded, low=0.0, up=1.0, eta=20.0, indpb=0.2)
-    toolbox.register("select", tools.selNSGA2)
     return toolbox
 
 

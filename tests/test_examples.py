@@ -7,7 +7,7 @@ import sys
 import pytest
 from support import ROOT
 
-pytestmark = pytest.mark.filterwarnings("ignore:A class named")
+pytestmark = pytest.mark.filterwarnings("ignore:A class named", "error:the crossover")
 
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in page.read_text()]
 
@@ -15,7 +15,6 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] 
 @pytest.fixture
 def run_example(monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(ROOT / "examples")
 
     def run(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *arguments])
@@ -30,7 +29,7 @@ def run_example(monkeypatch, tmp_path, capsys):
 def test_algorithm_examples_improve_on_the_first_population(run_example, tmp_path, algorithm, crossover, problem):
     def distance(budget):
         out = run_example(f"{algorithm}.py", "--problem", problem, "--crossover", crossover, "--evaluations", budget)
-        return float(re.search(r"IGD +(\S+)", out)[1])
+        return float(re.search(r"IGD ([\d.]+)", out)[1])
 
     assert distance("1550") < 0.7 * distance("100")
     assert (tmp_path / f"{algorithm}-{crossover}-{problem}.png").exists()

@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from support import scored
+from support import each_container, population, scored
 
-from deap_ahx import hypervolume, igd, igd_plus
+from deap_ahx import hypervolume, igd, igd_plus, plot_front
 
 FRONT = [(0, 1), (0.5, 0.5), (1, 0)]
 
@@ -46,3 +46,20 @@ def test_the_reference_is_in_the_users_units():
 def test_failed_and_infeasible_individuals_do_not_count():
     members = scored([(math.nan, 0), (0, math.inf), (1, 1), (2, 0.5), (0, 0)], violations=[0, 0, 0, 0, 1])
     assert hypervolume(members, (3, 3)) == 4.5
+
+
+def test_hypervolume_takes_deaps_spelling_where_it_means_the_same():
+    assert hypervolume(scored([(1, 2), (2, 1)]), ref=(3, 3)) == 3
+    with pytest.raises(ValueError, match="reference="):
+        hypervolume(scored([(1, 2)], weights=(1.0, -1.0)), ref=(0, 3))
+    with pytest.raises(TypeError, match="reference="):
+        hypervolume([(1, 2)])
+
+
+@each_container
+def test_a_population_is_drawn_by_its_fitness(container):
+    members = population(4, 2, container)
+    for member, point in zip(members, [(10, 40), (20, 30), (1, 1), (math.nan, 0)], strict=True):
+        member.fitness.values, member.violation = point, point == (1, 1)
+    drawn = {line.get_label(): line.get_xydata().tolist() for line in plot_front(members).axes[0].lines}
+    assert drawn == {"found": [[10, 40], [20, 30]], "infeasible": [[1, 1]]}

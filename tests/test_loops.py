@@ -4,8 +4,8 @@ import random
 import literal
 import numpy as np
 import pytest
-from deap import benchmarks, creator, tools
-from support import Counted, kind, population, toolbox_with
+from deap import base, benchmarks, creator, tools
+from support import Counted, each_container, kind, population, toolbox_with
 
 from deap_ahx import AHX, DE, AHXPlus, Decomposition, eaIMA, eaMOEAD, eaNSGA2, eaSMSEMOA, eaSPEA2, get_problem, igd
 from deap_ahx.kernels.rng import new_rng
@@ -34,11 +34,11 @@ def test_converges_with_exact_budget_logbook_and_hall_of_fame(loop, capsys):
 
 
 @each_loop
-@pytest.mark.parametrize("container", ["OnList", "OnArray", "OnNdarray"])
+@each_container
 def test_random_seed_repeats_a_run_and_parents_are_left_alone(loop, container):
     def run(seed):
         random.seed(seed)
-        first = population(9, 5, getattr(creator, container))
+        first = population(9, 5, container)
         before = np.array(first)
         final, _ = loop(list(first), toolbox_with(AHX(0, 1)), max_evaluations=100)
         assert np.array_equal(first, before)
@@ -156,3 +156,52 @@ def test_children_are_deep_copies_or_come_from_the_users_clone():
     toolbox.register("clone", clone)
     eaNSGA2(population(), toolbox, max_evaluations=100)
     assert len(clone.calls) == 80
+
+
+@each_loop
+@pytest.mark.parametrize("name", ["mu", "lambda_", "mutpb", "ngen"])
+def test_deaps_arguments_show_the_right_line(loop, name):
+    with pytest.raises(TypeError, match=rf"no {name}: .*{loop.__name__}\(population, toolbox, max_evaluations="):
+        loop(population(), toolbox_with(AHX(0, 1)), **{name: 1})
+    with pytest.raises(TypeError, match="by name"):
+        loop(population(), toolbox_with(AHX(0, 1)), 0.9, 0.1, 40)
+
+
+@each_loop
+def test_an_ignored_select_is_reported(loop, recwarn):
+    toolbox = toolbox_with(AHX(0, 1))
+    toolbox.register("select", tools.selNSGA2)
+    loop(population(), toolbox, max_evaluations=20)
+    assert ["ignores the registered selNSGA2" in str(w.message) for w in recwarn] == [True] * (loop is not eaNSGA2)
+
+
+@each_loop
+def test_a_fitness_with_its_own_rule_is_reported(loop):
+    members = population()
+    for member in members:
+        member.fitness = type("Own", (base.Fitness,), {"weights": (-1, -1), "dominates": lambda *_: False})()
+    with pytest.warns(UserWarning, match="cannot obey Own.dominates"):
+        loop(members, toolbox_with(AHX(0, 1)), max_evaluations=20)
+
+
+@each_loop
+def test_a_constrained_fitness_is_obeyed(loop):
+    def evaluate(member):
+        member.fitness.constraint_violation = [member[0] < 0.5]
+        return None if member[0] < 0.5 else benchmarks.zdt1(member)
+
+    members = population()
+    for member in members:
+        member.fitness = type("Constrained", (base.ConstrainedFitness,), {"weights": (-1, -1)})()
+    final, _ = loop(members, toolbox_with(AHX(0, 1), evaluate), max_evaluations=600)
+    assert all(member[0] >= 0.5 for member in final)
+
+
+@each_container
+def test_ima_keeps_its_size_when_called_on_its_own_result(container):
+    members, toolbox = population(40, 5, container), toolbox_with(AHX(0, 1))
+    eaIMA(members, toolbox, max_evaluations=40)
+    assert len(members) < 15
+    eaIMA(members, toolbox, max_evaluations=2000)
+    assert len(members) == 40
+    assert len(eaIMA(members[:10], toolbox, max_evaluations=200)[0]) == 10

@@ -8,12 +8,13 @@ import warnings
 
 import numpy as np
 import pytest
-from deap import algorithms, benchmarks, creator, tools
+from deap import algorithms, base, benchmarks, creator, tools
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import Counted, kind, population, toolbox_with
+from support import Counted, each_container, kind, population, toolbox_with
 
+import deap_ahx
 from deap_ahx import AHX, DE, HBX, AHXPlus
 
 OPERATORS = {
@@ -66,6 +67,7 @@ def test_donors_are_copies_of_recent_parents():
     assert all(de([0.0], [0.0]) == ([0.0], [0.0]) for _ in range(100))
 
 
+@pytest.mark.filterwarnings("ignore:gene")
 @each_operator
 @given(parents=st.lists(st.tuples(*[st.floats(-1e300, 1e300)] * 3), min_size=1, max_size=6))
 def test_children_lie_in_the_box_wherever_the_parents_are(make, parents):
@@ -73,6 +75,7 @@ def test_children_lie_in_the_box_wherever_the_parents_are(make, parents):
         assert all(type(gene) is float and 0 <= gene <= 1 for gene in child)
 
 
+@pytest.mark.filterwarnings("ignore:gene")
 @each_operator
 def test_a_fixed_gene_stays_fixed(make):
     operator = make([0, 0.3], [1, 0.3])
@@ -80,7 +83,7 @@ def test_a_fixed_gene_stays_fixed(make):
 
 
 @each_operator
-@pytest.mark.parametrize("low", [[0, 2], [0, math.nan], [0, -math.inf]])
+@pytest.mark.parametrize("low", [[0, 2], [0, math.nan], [0, math.inf]])
 def test_bad_bounds_name_the_gene(make, low):
     with pytest.raises(ValueError, match="gene 1"):
         make(low, 1)
@@ -96,15 +99,16 @@ def test_any_form_of_bounds_gives_the_same_children(make):
 
 
 @each_operator
-@pytest.mark.parametrize("container", ["OnList", "OnArray", "OnNdarray"])
+@each_container
 def test_individuals_change_in_place(make, container):
-    a, b, donor = population(3, 30, getattr(creator, container))
+    a, b, donor = population(3, 30, container)
     a.note, before = "kept", [list(individual) for individual in (a, b, donor)]
     first, second = make(0, 1)(a, b, donor)
     assert first is a and second is b and a.note == "kept"
     assert list(a) != before[0] and list(b) != before[1] and list(donor) == before[2]
 
 
+@pytest.mark.filterwarnings("ignore:gene")
 def test_single_precision_genes_stay_in_bounds():
     a, b = np.float32([0.1, -0.1]), np.float32([0.1, -0.1])
     DE(-0.1, 0.1)(a, b, [-1, 1])
@@ -136,11 +140,6 @@ def test_bad_parents_are_refused_before_any_change(second, error, message):
 def test_bad_settings_are_named(options):
     with pytest.raises((ValueError, TypeError), match=next(iter(options))):
         AHX(0, 1, **options)
-
-
-def test_ahx_needs_a_source_of_progress():
-    with pytest.raises(ValueError, match="max_evaluations"):
-        AHX(0, 1)([0.1], [0.2])
 
 
 @each_operator
@@ -221,6 +220,7 @@ def test_track_counts_through_worker_processes():
     toolbox = toolbox_with(ahx)
     with warnings.catch_warnings(action="ignore"), multiprocessing.get_context("fork").Pool(2) as workers:
         toolbox.register("map", workers.map)
+        toolbox.register("select", tools.selNSGA2)
         ahx.track(toolbox)
         _, logbook = algorithms.eaMuPlusLambda(population(), toolbox, 20, 20, 0.9, 0.1, 3, verbose=False)
     assert ahx.evaluations == sum(logbook.select("nevals")) == 80
@@ -251,3 +251,57 @@ def test_random_seed_alone_repeats_a_run(make):
         return algorithms.varAnd([creator.OnList([i / 9] * 5) for i in range(9)], toolbox_with(make(0, 1)), 1.0, 0.0)
 
     assert run(1) == run(1) != run(2)
+
+
+@each_operator
+@each_container
+@pytest.mark.parametrize(
+    ("low", "up"), [(None, None), (-math.inf, math.inf), (0, None), ([None, 0], [math.inf, math.inf])]
+)
+def test_genes_may_lack_bounds(make, container, low, up, recwarn):
+    operator = make(low, up)
+    genes = np.array([operator(container([40.0, 7.0]), container([55.0, 9.0]), [400.0, 99.0]) for _ in range(50)])
+    assert np.isfinite(genes).all() and not recwarn
+    assert (genes[..., 0].min() == 0) == (low == 0) and (genes[..., 1].min() == 0) == (low in (0, [None, 0]))
+
+
+def test_unbounded_integers_stay_within_their_type():
+    a, b = np.int8([100]), np.int8([120])
+    DE(None, None, integer=True, f=2)(a, b, [-100])
+    assert (a[0], b[0]) == (127, 127)
+
+
+@each_operator
+@each_container
+@pytest.mark.parametrize(("up", "stray"), [(1, 40.0), (1, -0.2), (None, -3.0)])
+def test_parents_far_outside_the_bounds_get_one_warning_at_the_users_line(make, container, up, stray, recwarn):
+    operator = make(0, up)
+    operator(container([-0.05, 1.05]), container([0.5, 0.5]))
+    assert not recwarn
+    algorithms.varAnd([container([0.5, stray]) for _ in range(6)], toolbox_with(operator), 1.0, 0.0)
+    (warning,) = recwarn
+    assert f"gene 1 of a parent is {stray:g}" in str(warning.message) and warning.filename == __file__
+
+
+@pytest.mark.parametrize("operator", [AHX, AHXPlus, HBX, DE])
+@pytest.mark.parametrize(("arguments", "options"), [((), {"low": 0, "up": 1}), ((0, 1), {}), ((), {})])
+def test_registering_the_class_shows_the_right_line(operator, arguments, options):
+    toolbox = base.Toolbox()
+    toolbox.register("mate", operator, *arguments, **options)
+    with pytest.raises(TypeError, match=rf'register\("mate", {operator.__name__}\(low, up\)\)'):
+        toolbox.mate(*population(2))
+
+
+def test_settings_at_register_and_long_bounds_show_the_right_line():
+    toolbox = base.Toolbox()
+    toolbox.register("mate", AHX(0, 1), eta=15, low=0, up=1)
+    with pytest.raises(TypeError, match=r"AHX\(low, up, eta=...\)"):
+        toolbox.mate(*population(2))
+    with pytest.raises(ValueError, match=r"9 values for 5 genes; pass low\[:5\]"):
+        AHX([0] * 9, 1)(*population(2))
+
+
+def test_operators_are_also_where_deap_keeps_its_own():
+    assert deap_ahx.tools.selNSGA2 is deap_ahx.selNSGA2 and deap_ahx.algorithms.eaNSGA2 is deap_ahx.eaNSGA2
+    with pytest.raises(AttributeError, match="from deap import tools"):
+        _ = deap_ahx.tools.selTournament

@@ -5,12 +5,12 @@ import random
 import literal
 import numpy as np
 import pytest
-from deap import tools
+from deap import base, tools
 from hypothesis import given
 from hypothesis import strategies as st
 from support import kind, positions, scored, values
 
-from deap_ahx import Decomposition, selHypervolume, selNSGA2, selSPEA2
+from deap_ahx import Decomposition, hypervolume, selHypervolume, selNSGA2, selSPEA2
 
 each_selector = pytest.mark.parametrize("select", [selNSGA2, selSPEA2, selHypervolume])
 
@@ -229,3 +229,39 @@ def test_a_round_visits_each_subproblem_once():
 def test_bad_decomposition_settings(options, message):
     with pytest.raises(ValueError, match=message):
         Decomposition(3, 2, **options)
+
+
+@each_selector
+@given(points=grids(2, 3), data=st.data())
+def test_copies_never_push_out_a_distinct_point(select, points, data):
+    front = [(*point[:-1], -sum(point[:-1])) for point in points]
+    k = data.draw(st.integers(1, len(front)))
+    assert len(set(values(select(scored(front), k)))) == min(k, len(set(front)))
+
+
+@each_selector
+def test_a_fitness_with_its_own_rule_is_obeyed(select):
+    class Backwards(base.Fitness):
+        weights = (-1.0, -1.0)
+
+        def dominates(self, other):
+            return base.Fitness.dominates(other, self)
+
+    points = np.random.default_rng(0).random((20, 2))
+    members = scored([*points, (math.nan, 9)], violations=[1] + [0] * 20)
+    for member in members:
+        member.fitness = Backwards(member.fitness.values)
+    first, second, *_ = literal.fronts(-points, [1] + [0] * 19)
+    assert positions(select(members, len(first) + len(second))) == sorted(first + second)
+    with pytest.warns(UserWarning, match="Decomposition cannot obey Backwards.dominates"):
+        list(Decomposition(21, 2).visit(members))
+
+
+@each_selector
+def test_a_constrained_fitness_is_obeyed(select):
+    fitness = type("Constrained", (base.ConstrainedFitness,), {"weights": (-1.0, -1.0)})
+    members = scored([(0, 0)] * 4)
+    for member, state in zip(members, [((), [1, 1]), ((9, 9), [0, 0]), ((), [0, 1]), ((5, 5), None)], strict=True):
+        member.fitness = fitness(*state)
+    assert [positions(select(members, k)) for k in (1, 2, 3)] == [[3], [1, 3], [1, 2, 3]]
+    assert hypervolume(members, (10, 10)) == 25

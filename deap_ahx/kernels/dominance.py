@@ -6,8 +6,8 @@ A row has objectives `f[row]` and a `violation[row]`: 0 if feasible, infinite if
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
-from deap_ahx.kernels.rows import column, positions, sort_by
+from deap_ahx.kernels.jit import helper, kernel, lean_helper, lean_kernel
+from deap_ahx.kernels.rows import column, filled, positions, sort_by
 
 
 @lean_kernel
@@ -149,6 +149,21 @@ def cut_front(ends: Ints, keep: int) -> tuple[int, int]:
             return start, end
         start = end
     return start, start
+
+
+@kernel
+def without_spare_copies(f: Floats, violation: Floats, keep: int) -> Ints:
+    """All rows in their order, less those copies in the front at the cut that would take a distinct row's place."""
+    rows, ends = sort_fronts(f, violation)
+    start, end = cut_front(ends, keep)
+    spare, surplus = filled(len(f), 0.0), end - keep
+    for i in range(end - 1, start, -1):
+        if surplus > 0 and not precedes(f, violation, rows[i - 1], rows[i]):
+            spare[rows[i]] = 1.0
+            surplus -= 1
+    order = positions(len(f))
+    sort_by(order, spare)
+    return order[: len(f) - (end - keep - surplus)]
 
 
 @lean_helper

@@ -33,11 +33,6 @@ def lean_helper(function: F) -> F:
     return cast(F, _Helper(function, _nrt=False, forceinline=True))
 
 
-def entry_point(function: Any, *arguments: Any) -> Any:
-    """`function` compiled for arguments like these. Calls skip type checks, so the types must not change."""
-    return function.compile(tuple(numba.typeof(argument) for argument in arguments))
-
-
 def is_kernel(function: Any) -> bool:
     return isinstance(function, _Kernel)
 

@@ -92,3 +92,13 @@ def squared_distance(f: Floats, scale: Floats, a: int, b: int) -> float:
         gap = (f[a, k] - f[b, k]) * scale[k]
         total += gap * gap
     return total
+
+
+@lean_kernel
+def first_outside(x: Floats, low: Floats, up: Floats) -> tuple[int, int]:
+    """The row and column of the first value that is not finite and within its column's limits, or -1 twice."""
+    for row in range(len(x)):
+        for i in range(x.shape[1]):
+            if not (low[i] <= x[row, i] <= up[i] and abs(x[row, i]) < np.inf):
+                return row, i
+    return -1, -1

@@ -102,7 +102,8 @@ def as_algorithm(given: str | Algorithm) -> Algorithm:
 
 def as_crossover(given: str | Crossover) -> Crossover:
     """A crossover from its name, from itself, or from the settings of a DEAP operator."""
-    given = getattr(given, "_settings", given)
+    if isinstance(settings := getattr(given, "settings", None), Crossover):
+        return settings
     return given if isinstance(given, Crossover) else Crossover(given)
 
 

@@ -2,37 +2,42 @@
 
 import math
 import random
-import struct
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.kernels.jit import entry_point
-from deap_ahx.kernels.rows import rescale
-from deap_ahx.kernels.variation import Box, Mating, repair
+from deap_ahx.kernels.rows import first_outside, rescale
+from deap_ahx.kernels.variation import Mating, repair
+from deap_ahx.notices import Once
 from deap_ahx.schemes.registry import Crossover, kernel_and_rates
-from deap_ahx.tools import genes
+from deap_ahx.tools import genes, tracking
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.progress import Clock, LoopState, running_loop
 
 RandomSource = int | random.Random | np.random.Generator | None
+Pair = tuple[Individual, Individual]
 
-_REMEMBERED = 100  # parents that serve as donors
-_GIVEN = (_REMEMBERED, _REMEMBERED + 1)  # rows for donors that the caller names
-_PARENTS = struct.Struct("3q")
+_REMEMBERED = 100  # parents that serve as donors; two more rows hold donors that the caller names
 
 
 class Operator:
     """Wraps a crossover kernel. Donors come from a ring of copies of the latest parents."""
 
-    def __init__(self, settings: Crossover, low: ArrayLike, up: ArrayLike, integer: ArrayLike, rng: RandomSource):
-        checks.bounds(low, up, integer, checks.length_of(low, up, integer) or 1, "gene")
-        self._settings = settings
-        self._bounds = tuple(np.array(part) for part in (low, up, integer))
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        repeated = len(arguments) >= 2 and not {"low", "up"}.isdisjoint(options)
+        if repeated or len(arguments) == 4 or any(hasattr(argument, "fitness") for argument in arguments):
+            line = f'toolbox.register("mate", {cls.__name__}(low, up))'
+            raise TypeError(f"register an operator, not its class: {line}")
+        return super().__new__(cls)
+
+    def __init__(self, settings: Crossover, low: Any, up: Any, integer: ArrayLike, rng: RandomSource) -> None:
+        self.settings = settings
+        self._cross, self._rates = kernel_and_rates(settings)
+        self._bounds = genes.Bounds(low, up, integer)
         if isinstance(rng, np.random.Generator):
             rng = int(rng.integers(2**63))
         if rng is not None and not isinstance(rng, random.Random):
@@ -40,87 +45,90 @@ class Operator:
         self._random = rng
         self._layout: tuple[int, str, str] | None = None
         self._seen = 0
+        self._warn = Once()
 
-    def __call__(
-        self, ind1: Individual, ind2: Individual, donor: Individual | None = None
-    ) -> tuple[Individual, Individual]:
+    def __call__(self, ind1: Individual, ind2: Individual, donor: Individual | None = None, **misplaced: Any) -> Pair:
         """Change both individuals in place, and return them. `donor` names the third parent."""
+        if misplaced:
+            options = "".join(f", {name}=..." for name in misplaced if name not in ("low", "up"))
+            line = f'toolbox.register("mate", {type(self).__name__}(low, up{options}))'
+            raise TypeError(f"give {', '.join(misplaced)} to the operator, not to register: {line}")
         layout = len(ind1), genes.storage(ind1), genes.storage(ind2)
         if layout != self._layout:
-            self._prepare(*layout)
+            self._prepare(layout)
         loop = running_loop.get()
         donors = (donor, donor) if donor is not None else loop.donors if loop else ()
-        given = genes.read((ind1, ind2, *donors))
-        progress = self._progress(loop)
+        given = self._checked(genes.read((ind1, ind2, *donors)))
+        progress = self._progress((ind1, ind2), loop)
 
-        source = self._random or random
-        first, x = self._seen % _REMEMBERED, self._x
-        self._x_bytes[first * self._row_bytes : (first + 2) * self._row_bytes] = given[0] + given[1]
-        self._remember(first, ind1, ind2)
+        first = self._seen % _REMEMBERED
+        self._x[first : first + 2] = given[:2]
+        self._x[_REMEMBERED : _REMEMBERED + len(donors)] = given[2:]
+        self._remember(first, (ind1, ind2))
         self._seen += 2
-        self._rng[0] = source.getrandbits(64)
-        known = min(self._seen, _REMEMBERED)
-        f = self._f if known == _REMEMBERED else self._f[:known]
-        mating = x, f, self._scale, self._parents, 0, progress, self._box, self._rates, self._rng  # a `Mating`
-        for row, packed in zip(_GIVEN, given[2:], strict=False):
-            self._x_bytes[row * self._row_bytes : (row + 1) * self._row_bytes] = packed
+        known, source = min(self._seen, _REMEMBERED), self._random or random
+        rng, child = np.array([source.getrandbits(64)], np.uint64), np.empty(len(ind1))
         for i, individual in enumerate((ind1, ind2)):
             if donors:
-                third = _GIVEN[i % len(donors)]
+                third = _REMEMBERED + i % len(donors)
             else:  # any remembered parent but these two; at the very first call, the child's own x1
                 third = (first + 2 + int(source.random() * (known - 2))) % known if known > 2 else i
-            _PARENTS.pack_into(self._parents.data, 0, first + i, first + 1 - i, third)
-            self._cross(self._child, mating)
-            self._repair(self._child, self._box, self._rng)
-            genes.write(individual, layout[1 + i], self._child, self._integer_places)  # type: ignore[arg-type]
+            parents = np.array([first + i, first + 1 - i, third])
+            mating = Mating(self._x, self._f[:known], self._scale, parents, 0, progress, self._box, self._rates, rng)
+            self._cross(child, mating)
+            repair(child, self._box, rng)
+            genes.write(individual, child, self._integer_places)
         return ind1, ind2
 
     def reset(self) -> None:
         """Forget the remembered parents, before a new run."""
         self._seen = 0
 
-    def _progress(self, loop: LoopState | None) -> float:
+    def _progress(self, pair: Pair, loop: LoopState | None) -> float:
         return 0.0
 
-    def _remember(self, row: int, ind1: Individual, ind2: Individual) -> None:
+    def _remember(self, row: int, pair: Pair) -> None:
         """Keep what a crossover needs of two parents, beyond their genes."""
 
-    def _prepare(self, length: int, *codes: str) -> None:
-        checks.whole("the number of genes", length, 1)
-        low, up, integer = self._bounds
-        self._box: Box = genes.box_for(low, up, integer, length, set(codes))
+    def _prepare(self, layout: tuple[int, str, str]) -> None:
+        length, *codes = layout
+        self._box = self._bounds.box(length, codes)
+        self._surroundings = genes.surroundings(self._box)
         self._integer_places = np.flatnonzero(self._box.integer).tolist()
         if not self._seen or self._x.shape[1] != length:
-            self._x: Floats = np.zeros((_REMEMBERED + len(_GIVEN), length))
+            self._x: Floats = np.zeros((_REMEMBERED + 2, length))
             self._f: Floats = np.zeros((_REMEMBERED, 0))
             self._scale: Floats = np.ones(0)
             self._seen = 0
-        self._child, self._parents, self._rng = np.zeros(length), np.zeros(3, np.int64), np.zeros(1, np.uint64)
-        # For a few dozen genes, each call into NumPy costs more than the crossover, so rows move as bytes.
-        self._x_bytes, self._row_bytes = self._x.data.cast("B"), self._x.strides[0]
-        kernel, self._rates = kernel_and_rates(self._settings)
-        example = Mating(self._x, self._f, self._scale, self._parents, 0, 0.0, self._box, self._rates, self._rng)
-        self._cross = entry_point(kernel, self._child, example)
-        self._repair = entry_point(repair, self._child, self._box, self._rng)
-        self._layout = (length, codes[0], codes[1])
+        self._layout = layout
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_layout": None, "_cross": None, "_repair": None, "_x_bytes": None}
+    def _checked(self, parents: Floats) -> Floats:
+        parent, gene = first_outside(parents, *self._surroundings)
+        if parent < 0:
+            return parents
+        for row, place in np.argwhere(~np.isfinite(parents)):
+            raise ValueError(f"gene {place} of parent {row + 1} is {parents[row, place]}; genes must be finite")
+        self._warn(
+            f"gene {gene} of a parent is {parents[parent, gene]:g}, far outside its bounds {self._box.low[gene]:g} to "
+            f"{self._box.up[gene]:g}, and children are clipped to those; widen them, or give None for no bound"
+        )
+        return parents
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} operator: {self._settings!r}>"
+        return f"<{type(self).__name__} operator: {self.settings!r}>"
 
 
 class ScheduledOperator(Operator):
-    """An operator whose behaviour follows the share of the budget that is spent."""
+    """An operator whose behaviour follows the progress of its run."""
 
     _name: str
 
     def __init__(
         self,
-        low: ArrayLike,
-        up: ArrayLike,
+        low: ArrayLike | None,
+        up: ArrayLike | None,
         *,
+        ngen: int | None = None,
         max_evaluations: int | None = None,
         progress: Callable[[], float] | None = None,
         eta: float = 20.0,
@@ -129,42 +137,53 @@ class ScheduledOperator(Operator):
         rng: RandomSource = None,
     ) -> None:
         super().__init__(Crossover(self._name, eta=eta, f=f), low, up, integer, rng)
-        self._clock = Clock(max_evaluations, progress)
+        self._clock = Clock(ngen, max_evaluations, progress)
+
+    @property
+    def generation(self) -> int:
+        """Generations completed so far. Set it once to go on from there, or in each generation to do the counting."""
+        return self._clock.generation
+
+    @generation.setter
+    def generation(self, value: int) -> None:
+        self._clock.generation = value
 
     @property
     def evaluations(self) -> int:
-        """Evaluations so far: real ones after `track` and in our loops, else two for each call."""
+        """Evaluations so far: real ones after `track` and in our loops, else two for each call. It can be set."""
         return self._clock.evaluations
+
+    @evaluations.setter
+    def evaluations(self, value: int) -> None:
+        self._clock.evaluations = value
 
     @property
     def progress(self) -> float:
-        """The share of the budget that is spent, from 0 to 1."""
+        """The place on the schedule, from 0 (DE) to 1 (SBX)."""
         return self._clock.read()
 
     def track(self, toolbox: Any) -> None:
         """Count real evaluations. Call this after registering `evaluate` and `map`."""
-        self._clock.track(toolbox)
+        tracking.track(self._clock, toolbox)
 
     def reset(self) -> None:
         """Restart the schedule and forget the remembered parents, before a new run."""
         super().reset()
         self._clock.reset()
 
-    def _progress(self, loop: LoopState | None) -> float:
-        progress = self._clock.before_mating(loop)
-        if loop is None:
-            self._clock.after_mating()
-        return progress
+    def _progress(self, pair: Pair, loop: LoopState | None) -> float:
+        return self._clock.mate(pair, loop)
 
 
 class AHX(ScheduledOperator):
     """The adaptive hybrid crossover (Zhu et al., 2016): DE early, SBX late, chosen gene by gene.
 
-        toolbox.register("mate", AHX(low=0.0, up=1.0, max_evaluations=25_000))
+        toolbox.register("mate", AHX(low=0.0, up=1.0, ngen=250))
 
-    `low`, `up` and `integer` take one value, or one for each gene. Progress comes from
-    `max_evaluations`, or from `progress`, a function such as `lambda: gen / NGEN`; our own loops need
-    neither. `eta` is SBX's distribution index, and `f` DE's scale. Without `rng`, draws come from
+    `low`, `up` and `integer` take one value, or one for each gene; a bound may be None. Progress follows
+    `ngen`, `max_evaluations`, or `progress`, a function that returns 0 to 1. With none of them, the
+    schedule repeats ever more slowly. Children carry the count, so a saved population goes on where it
+    stopped. `eta` is SBX's distribution index, and `f` DE's scale. Without `rng`, draws come from
     `random`, so `random.seed` repeats a run.
     """
 
@@ -181,8 +200,8 @@ class AHXPlus(ScheduledOperator):
 
     _name = "ahx+"
 
-    def _remember(self, row: int, ind1: Individual, ind2: Individual) -> None:
-        for place, individual in enumerate((ind1, ind2), row):
+    def _remember(self, row: int, pair: Pair) -> None:
+        for place, individual in enumerate(pair, row):
             values = getattr(getattr(individual, "fitness", None), "wvalues", ())
             if len(values) not in (0, self._f.shape[1]):
                 self._f, self._scale = np.full((_REMEMBERED, len(values)), np.nan), np.ones(len(values))
@@ -196,8 +215,8 @@ class HBX(Operator):
 
     def __init__(
         self,
-        low: ArrayLike,
-        up: ArrayLike,
+        low: ArrayLike | None,
+        up: ArrayLike | None,
         *,
         p1: float = 0.5,
         p2: float = 0.5,
@@ -214,8 +233,8 @@ class DE(Operator):
 
     def __init__(
         self,
-        low: ArrayLike,
-        up: ArrayLike,
+        low: ArrayLike | None,
+        up: ArrayLike | None,
         *,
         cr: float = 1.0,
         f: float = 0.5,

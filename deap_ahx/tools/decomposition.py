@@ -10,7 +10,7 @@ from deap_ahx import checks
 from deap_ahx.kernels.decomposition import find_improved, scalarize, survey
 from deap_ahx.schemes.moead import build_state, checked_weights
 from deap_ahx.schemes.registry import Algorithm
-from deap_ahx.tools.individuals import Individual, scores
+from deap_ahx.tools.individuals import Individual, scores, warn_of_own_dominance
 
 
 class Decomposition:
@@ -43,9 +43,9 @@ class Decomposition:
         self.weights = checked_weights(weights, size, checks.whole("n_obj", n_obj, 1, checks.MAX_OBJECTIVES))
         self._state = build_state(self.weights, neighbours, locality, replacements, scalarizer, theta)
         self.neighbours = self._state.neighbours.copy()
-        self._normalize = checks.flag("normalize", normalize)
+        self.normalize = checks.flag("normalize", normalize)
         self._surveyed = False
-        self._algorithm = Algorithm(
+        self.algorithm = Algorithm(
             "moead",
             weights=self.weights,
             neighbours=neighbours,
@@ -97,5 +97,7 @@ class Decomposition:
     def _survey(self, population: Sequence[Individual]) -> None:
         if len(population) != len(self.weights):
             raise ValueError(f"the population has {len(population)} members for {len(self.weights)} subproblems")
-        survey(self._state.sub, *self._scores(population), self._normalize, not self._surveyed)
+        if not self._surveyed:
+            warn_of_own_dominance(population[0], "Decomposition")
+        survey(self._state.sub, *self._scores(population), self.normalize, not self._surveyed)
         self._surveyed = True

@@ -1,9 +1,8 @@
 """Moving genes between DEAP individuals and arrays."""
 
 import array
-import functools
-import math
-import struct
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +12,55 @@ from deap_ahx.arrays import Floats
 from deap_ahx.kernels.variation import Box
 from deap_ahx.tools.individuals import Individual
 
+_NEAR = 0.1  # of a gene's range: how far an unbounded mutation may stray without a warning
+
+
+class Bounds:
+    """Bounds as the user gave them: one value or one for each gene, with None or infinity for no bound."""
+
+    def __init__(self, low: Any, up: Any, integer: ArrayLike) -> None:
+        self._given = _filled(low, -np.inf), _filled(up, np.inf), np.array(integer)
+        self._length = checks.length_of(*self._given)
+        checks.bounds(*self._given, self._length or 1, "gene", finite=False)
+
+    def box(self, length: int, codes: Sequence[str]) -> Box:
+        """Bounds for `length` genes that storage of these type codes can hold without leaving them."""
+        checks.whole("the number of genes", length, 1)
+        if self._length is not None and self._length > length:
+            raise ValueError(
+                f"the bounds have {self._length} values for {length} genes; pass low[:{length}] and up[:{length}]"
+            )
+        lows, ups, integers = checks.bounds(*self._given, length, "gene", finite=False)
+        for dtype in (np.dtype(code) for code in set(codes) if code):
+            if dtype.kind in "iu" and integers.all():
+                least, most = max(np.iinfo(dtype).min, -(2**53)), min(np.iinfo(dtype).max, 2**53)
+                lows, ups = np.nan_to_num(lows, neginf=least), np.nan_to_num(ups, posinf=most)
+                if lows.min() < np.iinfo(dtype).min or ups.max() > np.iinfo(dtype).max:
+                    raise TypeError(f"{dtype} cannot hold genes from {lows.min():g} to {ups.max():g}; use a wider type")
+            elif dtype.kind not in "fO":
+                raise TypeError(f"{dtype} would truncate real genes; store floats, or pass integer=True")
+            elif dtype.itemsize < 8:
+                near_low, near_up = lows.astype(dtype), ups.astype(dtype)
+                lows = np.where(near_low < lows, np.nextafter(near_low, near_up), near_low).astype(np.float64)
+                ups = np.where(near_up > ups, np.nextafter(near_up, near_low), near_up).astype(np.float64)
+        return Box(lows, ups, integers)
+
+
+def _filled(bound: Any, missing: float) -> Floats:
+    given = np.array(bound, dtype=object)
+    return checks.floats("a bound", np.where(np.equal(given, None), missing, given))  # type: ignore[call-overload]
+
+
+def surroundings(box: Box) -> tuple[Floats, Floats]:
+    """The least and greatest value of each gene that is not far outside the box."""
+    width = box.up - box.low
+    sizes = np.abs(np.nan_to_num([box.low, box.up], posinf=0, neginf=0)).max(axis=0, initial=1)
+    margin = _NEAR * np.where((width > 0) & (width < np.inf), width, sizes)
+    return box.low - margin, box.up + margin
+
 
 def storage(individual: Individual) -> str:
     """The type code of an individual's genes; empty for a list, which holds anything."""
-    if isinstance(individual, list):
-        return ""
     if isinstance(individual, np.ndarray):
         return individual.dtype.char
     if isinstance(individual, array.array):
@@ -27,52 +70,18 @@ def storage(individual: Individual) -> str:
     return ""
 
 
-def box_for(low: ArrayLike, up: ArrayLike, integer: ArrayLike, length: int, codes: set[str]) -> Box:
-    """Bounds for `length` genes that storage of these type codes can hold without leaving them."""
-    lows, ups, integers = checks.bounds(low, up, integer, length, "gene")
-    for dtype in (np.dtype(code) for code in codes if code):
-        if dtype.kind in "iu" and integers.all():
-            if lows.min() < np.iinfo(dtype).min or ups.max() > np.iinfo(dtype).max:
-                raise TypeError(f"{dtype} cannot hold genes from {lows.min():g} to {ups.max():g}; use a wider type")
-        elif dtype.kind not in "fO":
-            raise TypeError(f"{dtype} would truncate real genes; store floats, or pass integer=True")
-        elif dtype.itemsize < 8:
-            near_low, near_up = lows.astype(dtype), ups.astype(dtype)
-            lows = np.where(near_low < lows, np.nextafter(near_low, near_up), near_low).astype(np.float64)
-            ups = np.where(near_up > ups, np.nextafter(near_up, near_low), near_up).astype(np.float64)
-    return Box(lows, ups, integers)
-
-
-def read(parents: tuple[Individual, ...]) -> list[bytes]:
-    """Each parent's genes as packed doubles, once all are known to be finite and of one length."""
-    if not isinstance(parents[0], np.ndarray):
-        try:
-            pack = _doubles(len(parents[0])).pack
-            if math.isfinite(sum(map(sum, parents))):
-                return [pack(*parent) for parent in parents]
-        except (struct.error, TypeError, OverflowError):
-            pass  # the careful way explains what is wrong
+def read(parents: Sequence[Individual]) -> Floats:
+    """The parents' genes, a row for each."""
     if len(lengths := set(map(len, parents))) > 1:
         raise ValueError(f"parents must have one length, not {' and '.join(map(str, sorted(lengths)))} genes")
     given = checks.floats("an individual", parents)
     if given.ndim != 2:
         raise ValueError(f"an individual must be a flat sequence of numbers, not of shape {given.shape[1:]}")
-    if not np.isfinite(given).all():
-        parent, gene = np.argwhere(~np.isfinite(given))[0]
-        raise ValueError(f"gene {gene} of parent {parent + 1} is {given[parent, gene]}; genes must be finite")
-    return [row.tobytes() for row in given]
+    return given
 
 
-@functools.cache
-def _doubles(count: int) -> struct.Struct:
-    return struct.Struct(f"{count}d")
-
-
-def write(individual: Individual, code: str, genes: Floats, integer_places: list[int]) -> None:
-    if isinstance(individual, np.ndarray):
-        individual[:] = genes
-        return
+def write(individual: Individual, genes: Floats, integer_places: list[int]) -> None:
     values = genes.tolist()
     for place in integer_places:
         values[place] = int(values[place])
-    individual[:] = array.array(code, values) if code else values
+    individual[:] = array.array(individual.typecode, values) if isinstance(individual, array.array) else values

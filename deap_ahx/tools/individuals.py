@@ -6,10 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from deap.base import ConstrainedFitness, Fitness
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.dominance import mark_failures
+from deap_ahx.notices import warn
+from deap_ahx.populations import broken_constraints
 
 Individual = Any  # whatever `creator.create` made
 
@@ -29,13 +32,15 @@ def fitness_weights(individual: Individual) -> Floats:
 def minimised(individuals: Sequence[Individual], weights: Floats) -> Floats:
     """Objective values, with the maximised ones negated. The size of a weight changes nothing."""
     weighted = [individual.fitness.wvalues for individual in individuals]
-    if set(map(len, weighted)) - {len(weights)}:
-        place = next(i for i, values in enumerate(weighted) if len(values) != len(weights))
-        raise ValueError(
-            f"individual {place} has {len(weighted[place])} fitness values, not {len(weights)}; evaluate it first"
-        )
-    values = np.fromiter(itertools.chain.from_iterable(weighted), np.float64)
-    return values.reshape(-1, len(weights)) / -np.abs(weights)
+    for place, values in enumerate(weighted):
+        if len(values) != len(weights):
+            if not broken_constraints(individuals[place]):
+                raise ValueError(
+                    f"individual {place} has {len(values)} fitness values, not {len(weights)}; evaluate it first"
+                )
+            weighted[place] = (0.0,) * len(weights)
+    flat = np.fromiter(itertools.chain.from_iterable(weighted), np.float64)
+    return flat.reshape(-1, len(weights)) / -np.abs(weights)
 
 
 def scores(individuals: Sequence[Individual], weights: Floats | None = None) -> tuple[Floats, Floats]:
@@ -44,8 +49,23 @@ def scores(individuals: Sequence[Individual], weights: Floats | None = None) -> 
     violation = checks.floats("violation", [getattr(individual, "violation", 0.0) for individual in individuals])
     if violation.ndim != 1:
         raise ValueError(f"an individual's violation must be one number, not {violation[0]}; sum the positive parts")
+    if isinstance(individuals[0].fitness, ConstrainedFitness):
+        violation = violation.clip(0) + [broken_constraints(individual) for individual in individuals]
     mark_failures(f, violation)
     return f, violation
+
+
+def has_own_dominance(individual: Individual) -> bool:
+    """Whether a fitness has a rule that `scores` cannot express."""
+    return type(individual.fitness).dominates not in (Fitness.dominates, ConstrainedFitness.dominates)
+
+
+def warn_of_own_dominance(individual: Individual, user: str) -> None:
+    if has_own_dominance(individual):
+        warn(
+            f"{user} cannot obey {type(individual.fitness).__name__}.dominates; express the rule as a `violation`, "
+            "or write the loop with selNSGA2, selSPEA2 or selHypervolume, which obey it"
+        )
 
 
 def clone_function(toolbox: Any) -> Callable[[Individual], Individual]:
@@ -64,7 +84,3 @@ def _deepcopy(individual: Individual) -> Individual:
     for name, value in vars(individual).items():
         setattr(twin, name, copy.deepcopy(value, memo))
     return twin
-
-
-def how_many(individuals: Sequence[Individual], k: int) -> int:
-    return min(checks.whole("k", k, 0), len(individuals))

@@ -1,15 +1,18 @@
 """Compiled drop-ins for DEAP's `selNSGA2` and `selSPEA2`.
 
 All selectors return min(k, len(individuals)) distinct positions. An individual's optional `violation`
-comes before its objectives, and one with a NaN or infinite objective comes last.
+comes before its objectives, and one with a NaN or infinite objective comes last. A fitness that
+overrides `dominates` is obeyed. Within a front, copies of a point go before any distinct one does.
 """
 
 from collections.abc import Sequence
 
 from deap_ahx import checks
 from deap_ahx.kernels.crowding import best_by_crowding
+from deap_ahx.kernels.dominance import without_spare_copies
 from deap_ahx.kernels.strength import rank_by_strength
-from deap_ahx.tools.individuals import Individual, how_many, scores
+from deap_ahx.tools.individuals import Individual
+from deap_ahx.tools.ranking import how_many, standings
 
 
 def selNSGA2(individuals: Sequence[Individual], k: int, nd: str = "standard") -> list[Individual]:
@@ -21,8 +24,10 @@ def selNSGA2(individuals: Sequence[Individual], k: int, nd: str = "standard") ->
     checks.choice("nd", nd, ("standard", "log"))
     if not (k := how_many(individuals, k)):
         return []
-    chosen, distances = best_by_crowding(*scores(individuals), k)
-    survivors = [individuals[i] for i in chosen.tolist()]
+    f, violation = standings(individuals)
+    rows = without_spare_copies(f, violation, k)
+    chosen, distances = best_by_crowding(f[rows], violation[rows], k)
+    survivors = [individuals[i] for i in rows[chosen].tolist()]
     for individual, distance in zip(survivors, distances[chosen].tolist(), strict=True):
         individual.fitness.crowding_dist = distance
     return survivors
@@ -36,5 +41,5 @@ def selSPEA2(individuals: Sequence[Individual], k: int, *, normalize: bool = Fal
     normalize = checks.flag("normalize", normalize)
     if not (k := how_many(individuals, k)):
         return []
-    ranked, _ = rank_by_strength(*scores(individuals), k, normalize)
+    ranked, _ = rank_by_strength(*standings(individuals), k, normalize)
     return [individuals[i] for i in ranked[:k].tolist()]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from deap_ahx import checks
 from deap_ahx.kernels.contributions import REFERENCE_OFFSET, best_by_hypervolume, sample_rays
-from deap_ahx.tools.individuals import Individual, how_many, scores
+from deap_ahx.tools.individuals import Individual
+from deap_ahx.tools.ranking import how_many, standings
 
 _rays = functools.cache(sample_rays)
 
@@ -22,6 +23,6 @@ def selHypervolume(
     offset, normalize = checks.number("offset", offset, 1e-6), checks.flag("normalize", normalize)
     if not (k := how_many(individuals, k)):
         return []
-    f, violation = scores(individuals)
+    f, violation = standings(individuals)
     chosen = best_by_hypervolume(f, violation, k, offset, normalize, _rays(f.shape[1]))
     return [individuals[i] for i in chosen.tolist()]

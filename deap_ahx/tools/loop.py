@@ -1,0 +1,138 @@
+"""The driver that moves DEAP individuals through a scheme."""
+
+import random
+from typing import Any
+
+import numpy as np
+from deap.tools import Logbook
+
+from deap_ahx import checks
+from deap_ahx.kernels.rng import new_rng
+from deap_ahx.populations import broken_constraints
+from deap_ahx.schemes.pool import MEMBERS, TRANSFERS
+from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, start
+from deap_ahx.tools.habits import warn_of_ignored_select
+from deap_ahx.tools.individuals import Individual, clone_function, fitness_weights, scores, warn_of_own_dominance
+from deap_ahx.tools.marks import marks_of
+from deap_ahx.tools.progress import LoopState, running_loop
+
+Outcome = tuple[list[Individual], Logbook]
+
+
+class Loop:
+    """Drives a scheme with DEAP individuals: `rows[i]` is the individual in row i of the pool."""
+
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        population: list[Individual],
+        toolbox: Any,
+        max_evaluations: int,
+        cxpb: float,
+        normalize: bool = True,
+        batch_size: int | None = None,
+    ) -> None:
+        for name in ("mate", "mutate", "evaluate", "map", "clone"):
+            if not hasattr(toolbox, name):
+                raise ValueError(f'the toolbox has no "{name}"; add it with toolbox.register("{name}", ...)')
+        if not len(population):
+            raise ValueError("the population is empty; make one with toolbox.population(n=100)")
+        self.population, self.toolbox, self.cxpb = population, toolbox, checks.number("cxpb", cxpb, 0, 1)
+        self.clone = clone_function(toolbox)
+        self.weights = fitness_weights(population[0])
+        self.scheme, rng = ALGORITHMS[algorithm.name], new_rng(random.getrandbits(64))
+        size = _intended_size(population) if algorithm.name == "ima" else len(population)
+        self.pool, self.state = start(self.scheme, algorithm, size, len(self.weights), batch_size, normalize, rng)
+        self.unevaluated = list({id(member): member for member in population if not member.fitness.valid}.values())
+        budget = checks.whole("max_evaluations", max_evaluations, max(len(self.unevaluated), 1))
+        self.clock = LoopState(budget, size, marks_of(population))
+        warn_of_own_dominance(population[0], "this loop")
+        warn_of_ignored_select(toolbox, algorithm.name)
+        self.rows: list[Individual] = [None] * len(self.pool.f)
+
+    def run(self, stats: Any, halloffame: Any, verbose: bool) -> Outcome:
+        logbook = Logbook()
+        logbook.header = ["gen", "nevals", *(stats.fields if stats else ())]
+        clock, logged = self.clock, 0
+        children, fresh = list(self.population), self.unevaluated
+        while True:
+            self._evaluate(fresh, children)
+            feasible = self._admit(children)
+            if halloffame is not None and feasible:
+                halloffame.update(feasible)
+            left = clock.max_evaluations - clock.evaluations
+            if not logbook or not left or clock.evaluations - logged >= self.pool.pop_size:
+                record = stats.compile(self.population) if stats else {}
+                logbook.record(gen=len(logbook), nevals=clock.evaluations - logged, **record)
+                logged = clock.evaluations
+                if verbose:
+                    print(logbook.stream)
+            if not left:
+                _note_size(self.population, self.pool.pop_size)
+                return self.population, logbook
+            children = fresh = self._breed(self.scheme.select(self.state, self.pool, left))
+
+    def _breed(self, count: int) -> list[Individual]:
+        toolbox, rows, children = self.toolbox, self.rows, []
+        plans = self.pool.parents[:count, :3].tolist()
+        step = 2 if self.scheme.symmetric else 1
+        token = running_loop.set(self.clock)
+        try:
+            for first in range(0, count, step):
+                litter = plans[first : first + step]
+                pair = [self.clone(rows[litter[0][0]]), self.clone(rows[litter[0][1]])]
+                if random.random() < self.cxpb:
+                    self.clock.donors = [rows[litter[0][2]], rows[_third_parent(litter)]]
+                    pair = toolbox.mate(*pair) or pair
+                for child in pair[: len(litter)]:
+                    (mutant,) = toolbox.mutate(child) or (child,)
+                    del mutant.fitness.values
+                    children.append(mutant)
+        finally:
+            running_loop.reset(token)
+        return children
+
+    def _evaluate(self, fresh: list[Individual], children: list[Individual]) -> None:
+        toolbox, n_obj = self.toolbox, len(self.weights)
+        for individual, values in zip(fresh, toolbox.map(toolbox.evaluate, fresh), strict=True):
+            if broken_constraints(individual):  # a ConstrainedFitness holds these in place of values
+                continue
+            if not hasattr(values, "__len__") or len(values) != n_obj:
+                raise ValueError(f"evaluate returned {values!r:.80}, but the fitness takes a tuple of {n_obj} values")
+            individual.fitness.values = values
+        self.clock.spend(len(fresh))
+        if hasattr(toolbox, "violation"):
+            for individual, excess in zip(children, toolbox.map(toolbox.violation, children), strict=True):
+                individual.violation = float(np.maximum(excess, 0.0).sum())
+
+    def _admit(self, children: list[Individual]) -> list[Individual]:
+        """Let evaluated children compete for slots. Returns the feasible ones."""
+        pool, rows = self.pool, self.rows
+        trial = slice(pool.first_child, pool.first_child + len(children))
+        rows[trial] = children
+        pool.f[trial], violation = scores(children, self.weights)
+        pool.violation[trial], pool.counts[TRANSFERS] = violation, 0
+        self.scheme.survive(self.state, pool, len(children))
+        seated = set()
+        for slot, row in pool.transfers[: pool.counts[TRANSFERS]].tolist():
+            rows[slot] = self.clone(rows[row]) if row in seated else rows[row]
+            seated.add(row)
+        self.population[:] = rows[: pool.counts[MEMBERS]]
+        return [child for child, excess in zip(children, violation.tolist(), strict=True) if not excess]
+
+
+def _third_parent(litter: list[list[int]]) -> int:
+    """A donor for the second child: from its own plan, but neither of the first child's x1 and x2."""
+    return next((row for row in reversed(litter[-1]) if row not in litter[0][:2]), litter[0][2])
+
+
+def _note_size(archive: list[Individual], size: int) -> None:
+    """An archive can end smaller than its population began. Its members tell a later call how large that was."""
+    for member in archive:
+        if len(archive) < size or hasattr(member, "archive_sizes"):
+            member.archive_sizes = len(archive), size
+
+
+def _intended_size(population: list[Individual]) -> int:
+    length, size = getattr(population[0], "archive_sizes", (0, 0))
+    return size if length == len(population) else len(population)
