@@ -3,6 +3,10 @@
 import statistics
 import time
 
+import numpy as np
+
+from deap_ahx.study.statistics import LEVEL, rank_sum
+
 
 def race(ours, peer, rounds):
     """Call each side with seeds 0 .. rounds - 1. Returns each one's median seconds, and its results."""
@@ -24,3 +28,10 @@ def row(*cells):
 def header(*cells):
     row(*cells)
     row(*["---"] * len(cells))
+
+
+def tally(pairs):
+    """Wins/losses/ties by the rank-sum test at 5%, for pairs of our scores and a rival's. More is better."""
+    tests = [rank_sum(-np.asarray(ours), -np.asarray(theirs)) for ours, theirs in pairs]
+    verdicts = [verdict for p, verdict in tests if p < LEVEL]
+    return f"{verdicts.count('better')}/{verdicts.count('worse')}/{len(tests) - len(verdicts)}"

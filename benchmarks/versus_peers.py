@@ -9,12 +9,14 @@ import sys
 
 import numpy as np
 import pygmo
+from fcmaes import modecpp
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem as pymoo_problem
+from scipy.optimize import Bounds
 from timing import header, race, row
 
 from deap_ahx import Problem, get_problem, hypervolume, optimize
@@ -31,6 +33,19 @@ def dtlz2(x):
     tail = x[2:] - 0.5
     radius, a, b = 1 + tail @ tail, x[0] * math.pi / 2, x[1] * math.pi / 2
     return radius * math.cos(a) * math.cos(b), radius * math.cos(a) * math.sin(b), radius * math.sin(a)
+
+
+def zdt1_rows(x):
+    g = 1 + 9 * x[:, 1:].sum(axis=1) / 29
+    return np.column_stack([x[:, 0], g - np.sqrt(x[:, 0] * g)])
+
+
+def dtlz2_rows(x):
+    radius, (a, b) = 1 + ((x[:, 2:] - 0.5) ** 2).sum(axis=1), x[:, :2].T * np.pi / 2
+    return np.column_stack([radius * np.cos(a) * np.cos(b), radius * np.cos(a) * np.sin(b), radius * np.sin(a)])
+
+
+FUNCTIONS = {"Python": {"zdt1": zdt1, "dtlz2": dtlz2}, "NumPy": {"zdt1": zdt1_rows, "dtlz2": dtlz2_rows}}
 
 
 class PythonProblem:
@@ -75,21 +90,34 @@ def with_pymoo(algorithm, problem, function):
     return run
 
 
-# Our algorithm and crossover, the peer, whether the objective is plain Python, and the rounds.
+def with_fcmaes(algorithm, problem, function):
+    def run(seed):
+        bounds = Bounds(problem.low, problem.up)
+        mode = modecpp.MODE_C(problem.n_obj, 0, bounds, popsize=SIZE, rg=np.random.default_rng(seed))
+        for _ in range(BUDGET // SIZE):
+            mode.tell(function(mode.ask()))
+        return function(mode.population())
+
+    return run
+
+
+# Our algorithm and crossover, the peer, the objective's form if it is not compiled, and the rounds.
 RACES = [
-    ("nsga2", "sbx", with_pygmo, False, 15),
-    ("nsga2", "ahx", with_pygmo, False, 15),
-    ("moead", "de", with_pygmo, False, 15),
-    ("nsga2", "sbx", with_pygmo, True, 15),
-    ("moead", "de", with_pygmo, True, 15),
-    ("spea2", "sbx", with_pymoo, False, 3),
-    ("smsemoa", "sbx", with_pymoo, False, 1),
+    ("nsga2", "sbx", with_pygmo, None, 15),
+    ("nsga2", "ahx", with_pygmo, None, 15),
+    ("moead", "de", with_pygmo, None, 15),
+    ("nsga2", "sbx", with_pygmo, "Python", 15),
+    ("moead", "de", with_pygmo, "Python", 15),
+    ("nsga2", "ahx", with_fcmaes, "NumPy", 15),
+    ("spea2", "sbx", with_pymoo, None, 3),
+    ("smsemoa", "sbx", with_pymoo, None, 1),
 ]
 
 
-def compare(algorithm, crossover, peer, in_python, rounds, name):
-    benchmark, function = get_problem(name), {"zdt1": zdt1, "dtlz2": dtlz2}[name] if in_python else None
-    problem = Problem(function, benchmark.low, benchmark.up, n_obj=benchmark.n_obj) if in_python else benchmark
+def compare(algorithm, crossover, peer, form, rounds, name):
+    problem = benchmark = get_problem(name)
+    if function := form and FUNCTIONS[form][name]:
+        problem = Problem(function, benchmark.low, benchmark.up, n_obj=benchmark.n_obj, vectorized=form == "NumPy")
 
     def ours(seed):
         return optimize(problem, algorithm=algorithm, crossover=crossover, max_evaluations=BUDGET, seed=seed).f
@@ -97,7 +125,7 @@ def compare(algorithm, crossover, peer, in_python, rounds, name):
     seconds, fronts = race(ours, peer(algorithm, benchmark, function), rounds)
     volumes = [statistics.median(hypervolume(f, benchmark.hv_reference) for f in side) for side in fronts]
     row(
-        f"`{algorithm}`, `{crossover}`" + ", Python objective" * in_python,
+        f"`{algorithm}`, `{crossover}`" + (f", {form} objective" if form else ""),
         name.upper(),
         peer.__name__.removeprefix("with_"),
         *(f"{time:.3g}" for time in seconds),

@@ -6,12 +6,13 @@ import csv
 import glob
 import io
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_BLOCK = 2000  # rows
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -73,8 +74,17 @@ def as_cell(value: Any) -> Any:
 
 
 def write_csv(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(as_cell, header))
-    writer.writerows(map(as_cell, row) for row in rows)
-    write_text(path, text.getvalue())
+    write_columns(path, dict(zip(header, zip(*rows, strict=True), strict=False)) or dict.fromkeys(header, ()))
+
+
+def write_columns(path: str | PathLike[str], columns: Mapping[str, Any]) -> None:
+    """Write a CSV file from arrays of numbers, or sequences of anything, by name."""
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(as_cell, columns))
+        for start in range(0, max(map(len, columns.values())), _BLOCK):
+            blocks = (column[start : start + _BLOCK] for column in columns.values())
+            cells = (block.tolist() if hasattr(block, "tolist") else map(as_cell, block) for block in blocks)
+            writer.writerows(zip(*cells, strict=True))
+        text.detach()

@@ -23,3 +23,8 @@ class Once:
         if not self.given:
             self.given = True
             warn(message)
+
+
+def add_note(error: BaseException, note: str) -> None:
+    """As `error.add_note`, which a frozen exception refuses."""
+    vars(error).setdefault("__notes__", []).append(note)

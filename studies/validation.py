@@ -14,7 +14,7 @@ def moved(name, rotate, n_var=None):
     """A benchmark whose optimal distance variables are neither on a bound nor alike, and perhaps rotated."""
     base = get_problem(name, n_var=n_var)
     k, n_obj, rng = base.n_obj - 1, base.n_obj, np.random.default_rng(2016)
-    count, objective = base.n_var - k, base._objective
+    count, objective = base.n_var - k, base.objective
     optimum = base.low[k:] + rng.uniform(0.2, 0.8, count) * (base.up - base.low)[k:]
     rotation = np.linalg.qr(rng.standard_normal((count, count)))[0]
     centre, folded = WAVY.get(name, 0.0), name not in WAVY

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import Optimizer, optimize
-from deap_ahx.engine import checkpoint
+from deap_ahx.storage import checkpoint, saver
 
 SMALL = {"pop_size": 10, "max_evaluations": 200, "seed": 1}
 
@@ -109,17 +109,66 @@ def test_a_wrong_file_is_refused_and_left_as_it_is(tmp_path, problem, options, k
 
 
 def test_a_later_format_is_refused(tmp_path):
-    checkpoint.write(tmp_path / "run", {"version": 99}, {})
+    with (tmp_path / "run").open("wb") as file:
+        np.savez(file, header=np.frombuffer(b'{"format": "deap-ahx checkpoint", "version": 99}', np.uint8))
     with pytest.raises(ValueError, match="version 99"):
         Optimizer.load(tmp_path / "run")
 
 
 @over(SCHEMES)
-def test_format_1_opens_whole(tmp_path, method):
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_opens_whole_and_goes_on(tmp_path, method, version):
     """Each fixture is a run of ZDT1 with 3 variables, stopped between ask and tell after 12 of 60 evaluations."""
-    path = shutil.copy(ROOT / "tests/fixtures/checkpoint-1" / f"{'-'.join(method.values())}.npz", tmp_path)
+    path = shutil.copy(ROOT / f"tests/fixtures/checkpoint-{version}" / f"{'-'.join(method.values())}.npz", tmp_path)
     optimizer = Optimizer.load(path)
     before = optimizer.result()
     assert before.evaluations == 12 and [moment.evaluations for moment in before.history] == [6, 12]
-    assert optimizer.problem(before.x) == pytest.approx(before.f)
-    assert optimize(optimizer).evaluations == 60
+    assert optimizer.problem(before.log.x) == pytest.approx(before.log.f) and before.log.complete == (version > 1)
+    optimizer.save(path)
+    after = optimize(Optimizer.load(path))
+    assert after.evaluations == 60 and same(after, optimize(optimizer))
+    if (version, method["algorithm"]) != (1, "ima"):  # its first steps are not those of today's ima
+        options = {"pop_size": 6, "max_evaluations": 60, "seed": before.seed, **method}
+        unbroken = optimize(optimizer.problem, batch_size=optimizer.run.settings.batch_size, **options)
+        assert after.f == pytest.approx(unbroken.f)
+
+
+def pump(loss=1, limit=5, noise=0, **options):
+    class Pump:
+        def __call__(self, x):
+            return (x[0], loss * (1 - x[0]) + noise * random.random()), [x[1] - limit]
+
+    return toy(Counted(Pump()), n_constr=1, **options)
+
+
+@pytest.mark.parametrize("edited", [{"loss": 50}, {"limit": 4}, {"version": "b"}])
+def test_an_edited_model_is_refused_unless_the_check_is_off(tmp_path, edited):
+    options = {**SMALL, "checkpoint": tmp_path / "run"}
+    optimize(pump(version="a"), **options)
+    with pytest.raises(ValueError, match="another problem"):
+        optimize(pump(**edited), **options)
+    for problem, check in (pump(loss=50, version="a"), True), (pump(loss=50), False):
+        assert optimize(problem, check_model=check, **options).evaluations == 200 and not problem.function.calls
+
+
+def test_a_noisy_model_resumes_with_a_warning(tmp_path):
+    optimize(pump(noise=1), checkpoint=tmp_path / "run", **SMALL)
+    with pytest.warns(UserWarning, match="noisy"):
+        assert Optimizer.load(tmp_path / "run", pump(noise=1)).evaluations == 200
+
+
+@pytest.mark.parametrize("long_log", [False, True])
+def test_each_slow_evaluation_is_on_disk_before_the_next_begins(tmp_path, monkeypatch, long_log):
+    monkeypatch.setattr(saver, "_PRECIOUS", 0.1)
+    monkeypatch.setattr(saver, "_WORK_A_SAVE", 10**6)
+    monkeypatch.setattr(saver, "_TRIFLE", 0 if long_log else 99)
+    path, on_disk = tmp_path / "run", []
+
+    def slow(x):
+        on_disk.append((Optimizer.load(path).result().log.x.tolist(), checkpoint.recent_path(path).exists()))
+        time.sleep(0.11)
+        return zdt1(x)
+
+    log = optimize(toy(slow), pop_size=3, max_evaluations=8, checkpoint=path).log
+    assert on_disk == [(log.x[:i].tolist(), long_log and i > 0) for i in range(8)]
+    assert list(tmp_path.iterdir()) == [path]

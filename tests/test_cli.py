@@ -35,14 +35,15 @@ def command(capsys, monkeypatch, tmp_path):
     return run
 
 
-def test_run_and_score_agree_with_the_library(command, tmp_path, monkeypatch):
-    monkeypatch.delattr("deap_ahx.plots.plot_front")  # the second process has to draw
+def test_run_and_score_agree_with_the_library(command, tmp_path):
     status, out, _ = command("run DTLZ2 --algorithm moead --evaluations 2000 --seed 3 --out out")
     expected = optimize("dtlz2", algorithm="moead", max_evaluations=2000, seed=3)
     expected.plot("expected.png")
     assert status == 0 and "\x1b" not in out
     assert (tmp_path / "out/front.png").read_bytes() == (tmp_path / "expected.png").read_bytes()
     assert np.array_equal(np.loadtxt("out/front.csv", delimiter=",", skiprows=1)[:, 10:], expected.f)
+    for name, f in ("archive", expected.archive.f), ("log", expected.log.f):
+        assert np.array_equal(np.loadtxt(f"out/{name}.csv", delimiter=",", skiprows=1)[:, 10:13], f)
     volume = f"hypervolume  {hypervolume(expected.f, get_problem('dtlz2').hv_reference):.6g}"
     assert volume in out and volume in command("score out/front.csv --problem dtlz2")[1]
 
@@ -91,7 +92,7 @@ def test_a_mistake_gives_one_line_and_status_2(command, tmp_path, line, message)
 
 
 def test_ctrl_c_in_a_compiled_run_keeps_the_front(tmp_path):
-    line = "-m deap_ahx run zdt1 --evaluations 1000000000 --checkpoint run.npz"
+    line = "-m deap_ahx run zdt1 --evaluations none --log-megabytes 1 --checkpoint run.npz"
     with subprocess.Popen([sys.executable, *line.split()], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         wait_until((tmp_path / "run.npz").exists)
         size = (tmp_path / "run.npz").stat().st_size
@@ -105,6 +106,6 @@ def test_imports_stay_light():
     code = """
 import sys
 from deap_ahx import AHX, eaNSGA2, get_problem, optimize
-print(get_problem("zdt1")([0] * 30), {"matplotlib", "scipy.stats", "joblib", "rich", "dask"} & set(sys.modules))
+print(get_problem("zdt1")([0] * 30), {"matplotlib", "scipy.stats", "joblib", "pandas", "dask"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0. 1.] set()\n"

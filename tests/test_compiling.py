@@ -11,7 +11,7 @@ from support import ROOT
 EVALUATE = """
 from deap_ahx import get_problem
 problem = get_problem("zdt1", n_var=2)
-print(problem([0, 1]), len(problem._objective.stats.cache_hits))
+print(problem([0, 1]), len(problem.objective.stats.cache_hits))
 """
 
 
@@ -39,8 +39,10 @@ def make_read_only(install):
 
 def test_a_read_only_install_caches_in_the_home_folder_until_a_helper_is_edited(install, python):
     make_read_only(install)
-    assert [python("-c", EVALUATE).stdout for _ in range(2)] == ["[ 0. 10.] 0\n", "[ 0. 10.] 1\n"]
-    with (install / "kernels/rows.py").open("a") as source:
+    first, second = (python("-c", EVALUATE) for _ in range(2))
+    assert (first.stdout, second.stdout) == ("[ 0. 10.] 0\n", "[ 0. 10.] 1\n")
+    assert first.stderr.count("\n") == 1 and "compiling" in first.stderr and not second.stderr
+    with (install / "schemes/pool.py").open("a") as source:
         source.write("# edited\n")
     assert python("-c", EVALUATE).stdout == "[ 0. 10.] 0\n"
 

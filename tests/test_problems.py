@@ -29,7 +29,7 @@ def independent(problem):
     if not problem.name.startswith("zdt"):
         sizes["n_obj"] = problem.n_obj
     if problem.name.startswith("wfg"):
-        sizes["k"] = problem._n_position
+        sizes["k"] = problem.n_position
     peer = pymoo_problem(problem.name, **sizes)
     return peer.evaluate, peer.bounds()
 

@@ -1,10 +1,12 @@
 import csv
+import os
 import runpy
 import shutil
 import sqlite3
 import subprocess
 import sys
 import threading
+import time
 from contextlib import closing
 
 import distributed
@@ -82,7 +84,7 @@ def test_changed_settings_or_code_never_mix_with_old_runs(tmp_path):
 
 
 def test_failed_and_crashed_runs_are_recorded_and_the_rest_go_on(tmp_path):
-    problems = [toy(lambda x: 1 / 0, name="raises"), toy(lambda x: __import__("os")._exit(1), name="dies"), "zdt1"]
+    problems = [toy(lambda x: 1 / 0, name="raises"), toy(lambda x: os._exit(1), name="dies"), "zdt1"]
     assert run_study({**SPEC, "runs": 1, "crossovers": "ahx", "problems": problems}, tmp_path, jobs=2) == (1, 0, 2)
     text = write_report(tmp_path)
     assert "ZeroDivisionError" in text and "worker process died" in text
@@ -240,3 +242,42 @@ def test_constrained_validation_problems_match_pymoo(validation, name):
 def test_the_projects_specs_are_valid(path):
     cells = {"ingredients": 744, "many-objectives": 32, "paper-problems": 248, "validation": 456}
     assert len(read_spec(path).cells) == cells[path.stem]
+
+
+def pump(loss, **options):
+    class Pump:
+        calls = 0
+
+        def __call__(self, x):
+            self.calls += 1
+            assert self.calls <= 200, "this model has served another run"
+            return x[0], loss * (1 - x[0]) + x[1]
+
+    return {**SPEC, "problems": [toy(Pump(), name="pump", **options)]}
+
+
+def test_models_are_told_apart_by_their_values_or_their_version(tmp_path):
+    assert [run_study(pump(loss), tmp_path, jobs=1) for loss in (1, 50, 1)] == [(6, 0, 0), (6, 0, 0), (0, 6, 0)]
+    assert [run_study(pump(1, version=version), tmp_path, jobs=1).ran for version in "aba"] == [6, 6, 0]
+    for expected in (6, 0):
+        with pytest.warns(UserWarning, match="noisy.*version="):
+            assert (
+                run_study({**SPEC, "problems": [toy(lambda x: x[:2] + time.time_ns() % 997)]}, tmp_path, jobs=1).ran
+                == expected
+            )
+
+
+@pytest.mark.parametrize(("loss", "reused"), [(1, 6), (50, 0)])
+def test_the_runs_of_a_model_that_was_named_by_its_source_are_kept_if_it_repeats_them(tmp_path, loss, reused):
+    shutil.copy(ROOT / "tests/fixtures/study-1-model.sqlite", tmp_path / "study.sqlite")
+    assert run_study(pump(loss), tmp_path, jobs=1).reused == reused
+    assert run_study(pump(1), tmp_path, jobs=1).reused == 6
+
+
+@pytest.mark.filterwarnings("ignore:.*version=")
+def test_undecodable_text_in_an_error_stops_nothing(tmp_path):
+    def model(x):
+        raise OSError(b"no file \xff".decode(errors="surrogateescape"))
+
+    assert run_study({**SPEC, "problems": [toy(model), "zdt1"]}, tmp_path, jobs=1) == (6, 0, 6)
+    assert "no file \\udcff" in write_report(tmp_path, pictures=False)

@@ -9,7 +9,8 @@ import pytest
 from support import SCHEMES, over, same, toy, zdt1
 
 from deap_ahx import optimize
-from deap_ahx.engine.processes import OwnProcesses
+from deap_ahx.evaluators.processes import OwnProcesses
+from deap_ahx.evaluators.workers import Task
 
 SMALL = {"pop_size": 10, "max_evaluations": 60, "seed": 1, "batch_size": 5}
 
@@ -70,12 +71,12 @@ def test_a_design_queued_behind_trouble_is_evaluated_once(trouble, tmp_path):
 def test_a_worker_holds_a_second_design_only_if_quick_and_small(seconds, n_var, held):
     problem = toy(lambda x: (time.sleep(seconds), x[:2])[1], n_var=n_var)
     with contextlib.closing(OwnProcesses(problem, 1, None)) as workers:
+        submitted = 0
         for _ in range(5):
-            while workers.busy() or not workers.has_room():
-                workers.collect()
-            submitted = 0
+            while submitted or not workers.has_room():
+                submitted -= len(workers.collect())
             while workers.has_room():
-                workers.submit(submitted, problem.low)
+                workers.submit(Task(submitted, problem.low, None))
                 submitted += 1
     assert submitted == held
 

@@ -17,7 +17,7 @@ from deap_ahx.problems.problem import Problem
 def compiled_objective(problem: Problem) -> Objective | None:
     """The problem as a kernel, or None if Python has to call it."""
     if isinstance(problem, Benchmark):
-        return problem._objective
+        return problem.objective
     if is_jitted(problem.function) and not problem.vectorized:
         return _adapted(problem.function, problem.n_obj, problem.n_constr > 0)
     return None
@@ -33,9 +33,8 @@ def _adapted(function: Any, n_obj: int, constrained: bool) -> Objective | None:
         _store(objectives, values[:n_obj])
         _store(constraints, values[n_obj:])
 
-    adapter = numba.njit(with_constraints if constrained else free)
     try:
-        adapter.compile(OBJECTIVE_SIGNATURE.args)
+        adapter: Objective = numba.njit(OBJECTIVE_SIGNATURE)(with_constraints if constrained else free)
     except NumbaError:  # calling it from Python either works, or shows the user's own error
         return None
     return adapter

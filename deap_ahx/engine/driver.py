@@ -1,64 +1,98 @@
-"""Advancing an `Optimizer` with the problem's own function."""
+"""Taking a run to its end with the problem's own function."""
 
 import time
 from collections.abc import Callable
+from typing import Any
 
-from deap_ahx.engine.compiled_objective import compiled_objective
-from deap_ahx.engine.evaluation import Evaluator, Policy
-from deap_ahx.engine.loop import ALLOWANCE, BUDGET, PAUSE_AT, PLANNED, SPENT
-from deap_ahx.engine.optimizer import Optimizer
+import numpy as np
+
+from deap_ahx.engine.evolution import Evolution
+from deap_ahx.engine.result import Result
+from deap_ahx.engine.run import Run
+from deap_ahx.engine.sprinter import Sprinter
+from deap_ahx.evaluators.evaluator import Evaluator
+from deap_ahx.evaluators.here import Here
+from deap_ahx.evaluators.workers import PATIENCE
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.notices import warn
+from deap_ahx.storage.saver import Saver
+
+Callback = Callable[[Result], Any]
 
 
 class Driver:
-    def __init__(self, optimizer: Optimizer, policy: Policy, after_each: Callable[[], None] | None) -> None:
-        run, problem = optimizer._run, optimizer.problem
-        self.optimizer, self.tally = optimizer, run.tally
-        self.evaluator = Evaluator(problem, policy, optimizer._children, run.values, run.known, after_each)
-        self.objective = compiled_objective(problem) if policy.in_process and optimizer._novelty is None else None
-        self.steps = optimizer._start_loop(self.objective)
-        self.stride = 1
+    def __init__(self, run: Run, evaluator: Evaluator, asynchronous: bool, interrupts: Interrupts) -> None:
+        self._run, self._evaluator, self._interrupts = run, evaluator, interrupts
+        here = isinstance(evaluator.workers, Here)
+        self._asynchronous = asynchronous and not here
+        self._sprinter: Sprinter | None = None
+        with interrupts:  # this may compile
+            if here and isinstance(run.search, Evolution) and run.novelty is None and not run.problem.stochastic:
+                self._sprinter = Sprinter(run.problem, run.search, interrupts)
+            run.search.prepare()
 
-    def advance(self, one_generation: bool) -> None:
-        """Run up to the next snapshot, or to the end of this generation."""
-        optimizer, tally, size = self.optimizer, self.tally, self.optimizer._pool.pop_size
-        end = (tally[SPENT] // size + 1) * size if one_generation else tally[BUDGET]
-        tally[PAUSE_AT], tally[ALLOWANCE] = min(optimizer._next_snapshot(), end), 0
-        if self.objective:
-            self._inside_the_loop()
-        elif optimizer._novelty is not None:
-            self._without_repeats()
-        else:
-            self.evaluator.evaluate(iter(self.steps.__next__, 0))
-        optimizer._take_snapshot()
+    def finish(self, saver: Saver | None, callback: Callback | None) -> str | None:
+        """Returns why the run stopped."""
+        run, evaluator, size = self._run, self._evaluator, self._run.search.pop_size
+        reported, stopped_by = run.spent, run.stopped_by
+        if not stopped_by:
+            self._queue_unfinished()
+        while not stopped_by or evaluator.busy:
+            self._interrupts.check()
+            generation_end = (reported // size + 1) * size
+            longest = self._step(generation_end if callback else run.stopping.budget, bool(stopped_by))
+            if saver:
+                saver.save_if_due(longest)
+            ended = not stopped_by and run.stopped_by
+            if callback and not stopped_by and (ended or run.spent >= generation_end):
+                reported, stopped_by = run.spent, self._call(callback)
+            if stopped_by := ended or stopped_by:
+                evaluator.wind_down()
+        return stopped_by
 
-    def close(self) -> None:
-        self.optimizer._last_error = self.evaluator.last_error
-        self.evaluator.close()
+    def _step(self, until: int, stopping: bool) -> float:
+        """Do a little work. Returns how long the slowest evaluation that ended may have taken."""
+        run, evaluator = self._run, self._evaluator
+        if self._sprinter and not run.pending and run.search.started:
+            return self._sprint(self._sprinter, until)
+        if self._asynchronous and not stopping:
+            while evaluator.has_room() and (trials := run.hand_out(1)):
+                evaluator.add(trials[0].number, trials[0].x)
+        elif not stopping and not evaluator.busy:
+            for trial in run.batch():
+                evaluator.add(trial.number, trial.x)
+        longest = 0.0
+        for number, (values, extras, seconds) in evaluator.collect():
+            run.take_back(run.pending.out[number], values, extras)
+            longest = max(longest, seconds)
+        return longest
 
-    def _without_repeats(self) -> None:
-        optimizer = self.optimizer
-        while not optimizer.done:
-            if len(optimizer._waiting()):
-                self.evaluator.evaluate([int(self.tally[PLANNED])])
-            if optimizer._exhausted:
-                self.tally[PAUSE_AT] = 0
-            if optimizer.done or not next(self.steps):
-                return
+    def _queue_unfinished(self) -> None:
+        """What was handed out before a stop, or by `ask`."""
+        if self._asynchronous:
+            for trial in self._run.pending.out.values():
+                self._evaluator.add(trial.number, trial.x)
 
-    def _inside_the_loop(self) -> None:
-        """Let the loop evaluate, in strides short enough for Python to notice Ctrl-C."""
-        while True:
-            self.tally[ALLOWANCE], started = self.stride, time.monotonic()
-            try:
-                if not next(self.steps):
-                    return
-            except Exception:
-                if not len(waiting := self.optimizer._waiting()):
-                    raise
-                # The function raised. Python calls it again, to get the full error and apply the policy.
-                self.steps = self.optimizer._start_loop(self.objective)
-                self.evaluator.one_by_one([int(waiting[0]) + 1])
-            quick = time.monotonic() - started < 0.05
-            self.stride = min(2 * self.stride, 4096) if quick else max(self.stride // 2, 1)
-            if self.evaluator.after_each:
-                self.evaluator.after_each()
+    def _sprint(self, sprinter: Sprinter, until: int) -> float:
+        run, evaluator, started = self._run, self._evaluator, time.monotonic()
+        sprinter.deadline = started + min(PATIENCE, (run.stopping.max_seconds or np.inf) / 50)
+        run.sprint(sprinter.advance, until)
+        error, sprinter.error = sprinter.error, None
+        if error is not None:
+            culprit, *others = run.pending.out.values()
+            if run.problem.vectorized and others and isinstance(evaluator.workers, Here):
+                evaluator.workers.matrix_failed(error, 1 + len(others))
+            else:
+                if failure := evaluator.failed_outside(culprit.number, culprit.x, error):
+                    run.take_back(culprit, failure.values, None)
+                for trial in others:
+                    evaluator.add(trial.number, trial.x)
+        return time.monotonic() - started
+
+    def _call(self, callback: Callback) -> str | None:
+        result = self._run.result()
+        with self._interrupts:
+            answer = callback(result)
+        if answer and not isinstance(answer, bool | np.bool_):
+            warn(f"the callback returned {answer!r:.40}, which stops the run as True does; return None to go on")
+        return "callback" if answer else None

@@ -2,12 +2,11 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from deap_ahx.arrays import Floats
+from deap_ahx.engine.rows import Saved
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Box, mutate
 
@@ -21,13 +20,18 @@ class Novelty:
     def __init__(self, box: Box, rng: Rng) -> None:
         self._box, self._rng = box, rng
         self._seen: dict[bytes, None] = {}
-        self._grid = _every_design(box)
+        self._cursor: Floats | None = box.low.copy()  # how far a search through the whole box has come
         free = box.low < box.up
         countable = box.integer[free].all() and free.sum() < 64
-        self.space = math.prod(int(width) + 1 for width in box.up - box.low) if countable else math.inf
+        self._space = math.prod(int(width) + 1 for width in box.up - box.low) if countable else math.inf
 
-    def __len__(self) -> int:
-        return len(self._seen)
+    @property
+    def exhausted(self) -> bool:
+        return self._cursor is None or len(self._seen) >= self._space
+
+    def note(self, designs: Floats) -> None:
+        for design in designs:
+            self._add(design)
 
     def claim(self, design: Floats) -> bool:
         """Record `design`, first changing it if it is a repeat. False if no new design is left."""
@@ -35,17 +39,20 @@ class Novelty:
             if self._add(design):
                 return True
             mutate(design, self._box, 1.0, 20.0 / (1 + nudge), self._rng)  # ever longer steps
-        for candidate in self._grid:
-            if self._add(candidate):
-                design[:] = candidate
+        while self._cursor is not None:
+            design[:] = self._cursor
+            if self._add(design):
                 return True
+            self._cursor = _following(self._cursor, self._box)
         return False
 
-    def digests(self) -> NDArray[np.uint8]:
-        return np.frombuffer(b"".join(self._seen), np.uint8).reshape(-1, _DIGEST_BYTES)
+    def saved(self) -> Saved:
+        digests = np.frombuffer(b"".join(self._seen), np.uint8).reshape(-1, _DIGEST_BYTES)
+        return {"digests": digests, "exhausted": self.exhausted}
 
-    def restore(self, digests: NDArray[np.uint8]) -> None:
-        self._seen = dict.fromkeys(row.tobytes() for row in digests)
+    def restore(self, saved: Saved) -> None:
+        self._seen = dict.fromkeys(row.tobytes() for row in saved["digests"])
+        self._cursor = None if saved["exhausted"] else self._cursor
 
     def _add(self, design: Floats) -> bool:
         before = len(self._seen)
@@ -53,15 +60,11 @@ class Novelty:
         return len(self._seen) > before
 
 
-def _every_design(box: Box) -> Iterator[Floats]:
+def _following(design: Floats, box: Box) -> Floats | None:
     """Count through the box like an odometer. A real variable steps to the next float."""
-    design = box.low.copy()
-    while True:
-        yield design
-        for i in range(len(design)):
-            if design[i] < box.up[i]:
-                design[i] = max(math.nextafter(design[i], math.inf), design[i] + box.integer[i])
-                break
-            design[i] = box.low[i]
-        else:
-            return
+    for i in range(len(design)):
+        if design[i] < box.up[i]:
+            design[i] = max(math.nextafter(design[i], math.inf), design[i] + box.integer[i])
+            return design
+        design[i] = box.low[i]
+    return None

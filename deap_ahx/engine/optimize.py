@@ -2,26 +2,27 @@
 
 import contextlib
 import os
-import time
-from collections.abc import Callable
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from deap_ahx import checks, defaults
-from deap_ahx.engine import checkpoint as checkpoints
-from deap_ahx.engine.driver import Driver
-from deap_ahx.engine.evaluation import Policy
+from deap_ahx.engine import resuming
+from deap_ahx.engine.driver import Callback, Driver
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.engine.result import Result
-from deap_ahx.engine.workers import worker_count
-from deap_ahx.files import remove_drafts
+from deap_ahx.engine.run import Run
+from deap_ahx.evaluators.evaluator import Evaluator
+from deap_ahx.evaluators.policy import Policy
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.notices import add_note
 from deap_ahx.problems.problem import Problem
+from deap_ahx.progress import Status, progress_bar
 from deap_ahx.schemes import registry
 from deap_ahx.schemes.registry import Algorithm, Crossover
+from deap_ahx.storage import checkpoint as checkpoints
+from deap_ahx.storage.saver import Saver
 
 _CHILDREN_A_WORKER = 4  # enough that a slow evaluation seldom leaves the other workers idle
-_SAVE_INTERVAL = 5.0  # seconds; within a generation, a kill loses at most this much finished work
 
 
 def optimize(
@@ -29,41 +30,54 @@ def optimize(
     *,
     algorithm: str | Algorithm = defaults.ALGORITHM,
     crossover: str | Crossover = defaults.CROSSOVER,
-    max_evaluations: int = defaults.MAX_EVALUATIONS,
+    max_evaluations: int | None = defaults.MAX_EVALUATIONS,
+    max_seconds: float | None = None,
+    tolerance: float | None = None,
     pop_size: int = defaults.POP_SIZE,
     seed: int | None = None,
     normalize: bool = True,
     batch_size: int | None = None,
     initial: Any = None,
     unique: bool = False,
+    log_megabytes: float = defaults.LOG_MEGABYTES,
     workers: Any = None,
+    asynchronous: bool = False,
     on_error: str = "raise",
     retries: int = 0,
     timeout: float | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    callback: Callable[[Result], bool | None] | None = None,
+    check_model: bool = True,
+    callback: Callback | None = None,
+    progress: bool = False,
 ) -> Result:
-    """Approximate the Pareto front of `problem` with exactly `max_evaluations` evaluations.
+    """Approximate the Pareto front of `problem`.
 
     >>> optimize("zdt1", max_evaluations=2000, seed=1).evaluations
     2000
 
     - `algorithm`, `crossover`: a name, or an `Algorithm` or `Crossover` with other settings.
+    - `max_evaluations`, `max_seconds`, `tolerance`: the first that is reached ends the run; None is no limit.
+      `tolerance` is the share of the archive's hypervolume that the latter half of the run may have added.
     - `seed`: repeats a run. Without one, `result.seed` says which was drawn.
     - `normalize`: measure each objective by its range in the population, not by its units.
     - `batch_size`: children evaluated together. It changes the search.
-    - `initial`: designs to start from: one, a matrix, a `Result`, or a file such as `front.csv`.
+    - `initial`: designs to start from: one, a matrix, a `Result`, or a file such as `front.csv`. An earlier
+      `result.log`, or its file, is not evaluated again and costs none of the budget.
     - `unique`: never evaluate a design twice, and stop early if none is left.
+    - `log_megabytes`: the memory that the record of evaluations may take.
     - `workers`: a number of processes (-1 for every core), an executor, or a Dask client.
+    - `asynchronous`: give a free worker a design at once. The result then depends on timing.
     - `on_error`: "raise", or "fail" to count the design as failed; both after `retries` more attempts.
     - `timeout`: seconds that one evaluation may take.
-    - `checkpoint`: a file to save to after each generation, and to resume from if it exists.
+    - `checkpoint`: a file to save to, and to resume from if it exists.
+    - `check_model`: on resuming, evaluate one stored design to see that the model is the same.
     - `callback`: gets the result so far after each generation, and returns True to stop.
+    - `progress`: show a bar.
 
-    An exception that stops the run, Ctrl-C included, carries it as `error.optimizer`. Read its `result()`,
-    or pass it here as `problem` to go on; it keeps its own options up to `unique`.
+    An exception that stops the run, Ctrl-C and SIGTERM included, carries it as `error.optimizer`. Read its
+    `result()`, or pass it here as `problem` to go on; it keeps its own options up to `log_megabytes`.
     """
-    policy = Policy(workers, on_error, retries, timeout)
+    policy = Policy(workers, on_error, retries, timeout, asynchronous)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, not {callback!r}")
     if isinstance(problem, Optimizer):
@@ -73,37 +87,43 @@ def optimize(
             problem,
             policy,
             checkpoint,
+            checks.flag("check_model", check_model),
             algorithm=algorithm,
             crossover=crossover,
             max_evaluations=max_evaluations,
+            max_seconds=max_seconds,
+            tolerance=tolerance,
             pop_size=pop_size,
             seed=seed,
             normalize=normalize,
             batch_size=batch_size,
             initial=initial,
             unique=unique,
+            log_megabytes=log_megabytes,
         )
-    finish(optimizer, policy, checkpoint, callback)
-    return optimizer.result()
+    return finish(optimizer, policy, checkpoint, callback, checks.flag("progress", progress))
 
 
 def prepare(
-    problem: Problem | str, policy: Policy, checkpoint: str | PathLike[str] | None, **options: Any
+    problem: Problem | str, policy: Policy, checkpoint: str | PathLike[str] | None, check_model: bool, **options: Any
 ) -> Optimizer:
     """A new run, or the one in the checkpoint, whose seed and batch size stand unless others are given."""
     if checkpoint is not None and os.path.exists(checkpoint):
-        header, arrays = checkpoints.read(checkpoint)
-        stored = {key: header["settings"][key] for key in ("seed", "batch_size") if options[key] is None}
-        if "batch_size" in stored and header["settings"]["pop_size"] != options["pop_size"]:
-            del stored["batch_size"]  # leaves the refusal to name pop_size
-        optimizer = Optimizer(problem, **{**options, **stored, "initial": None})
-        optimizer._restore(checkpoint, header, arrays)
+        saved = checkpoints.read(checkpoint)
+        with checkpoints.understood(checkpoint):
+            stored = {key: saved["settings"][key] for key in ("seed", "batch_size") if options[key] is None}
+            if "batch_size" in stored and saved["settings"]["pop_size"] != options["pop_size"]:
+                del stored["batch_size"]  # leaves the refusal to name pop_size
+        optimizer = Optimizer(problem, **{**options, **stored, "initial": resuming.STORED})
+        resuming.restore(optimizer.run, checkpoint, saved, policy if check_model else None)
         return optimizer
     scheme = registry.scheme_for(
         registry.as_algorithm(options["algorithm"]), registry.as_crossover(options["crossover"])
     )
-    if options["batch_size"] is None and scheme.steady and (count := worker_count(policy.workers)) > 1:
-        options["batch_size"] = min(_CHILDREN_A_WORKER * count, checks.whole("pop_size", options["pop_size"], 1))
+    if options["batch_size"] is None and scheme.steady and not policy.asynchronous and policy.worker_count > 1:
+        options["batch_size"] = min(
+            _CHILDREN_A_WORKER * policy.worker_count, checks.whole("pop_size", options["pop_size"], 1)
+        )
     return Optimizer(problem, **options)
 
 
@@ -111,36 +131,35 @@ def finish(
     optimizer: Optimizer,
     policy: Policy,
     checkpoint: str | PathLike[str] | None,
-    callback: Callable[[Result], bool | None] | None = None,
-) -> None:
-    if optimizer.problem.function is None:
+    callback: Callback | None,
+    progress: bool,
+) -> Result:
+    run, interrupts = optimizer.run, Interrupts()
+    if run.problem.function is None:
         raise ValueError("this problem has no function; give it one, or use Optimizer's ask and tell")
-    saved_at = 0.0
-
-    def save() -> None:
-        nonlocal saved_at
-        if checkpoint is not None:
-            optimizer.save(checkpoint)
-            saved_at = time.monotonic()
-
-    def save_if_due() -> None:
-        if time.monotonic() - saved_at >= _SAVE_INTERVAL:
-            save()
-
-    if checkpoint is not None:
-        Path(checkpoint).parent.mkdir(parents=True, exist_ok=True)
-        remove_drafts(checkpoint)
-        save()  # a path that cannot be written fails now, not after a generation's work
+    saver = None if checkpoint is None else Saver(checkpoint, lambda: resuming.saved(run))
     try:
-        with contextlib.closing(Driver(optimizer, policy, save_if_due if checkpoint else None)) as driver:
-            while not optimizer.done:
-                driver.advance(one_generation=bool(checkpoint or callback))
-                save()
-                if callback and callback(optimizer._result()):
-                    break
-    except (Exception, KeyboardInterrupt) as error:
-        with contextlib.suppress(AttributeError):  # a frozen exception
-            error.optimizer = optimizer  # type: ignore[union-attr]
-            error.add_note(f"The run so far, {optimizer.evaluations:,} evaluations, is this error's `optimizer`.")
-        save()
+        with interrupts.held(), contextlib.ExitStack() as stack:
+            if saver:
+                stack.callback(saver.save)
+            stack.callback(run.stopping.stop_clock)
+            evaluator = stack.enter_context(Evaluator(run.problem, policy, run.settings.seed, interrupts))
+            stack.callback(lambda: setattr(run, "last_error", evaluator.last_error or run.last_error))
+            driver = Driver(run, evaluator, policy.asynchronous, interrupts)
+            if progress:
+                stack.enter_context(progress_bar(lambda: _status(run)))
+            run.stopping.start_clock()
+            stopped_by = driver.finish(saver, callback)
+    except BaseException as error:
+        vars(error)["optimizer"] = optimizer
+        add_note(error, f"The run so far, {optimizer.evaluations:,} evaluations, is this error's `optimizer`.")
         raise
+    return run.result(stopped_by).checked(run.last_error)
+
+
+def _status(run: Run) -> Status:
+    stopping, count = run.stopping, run.evaluations
+    budget = f" of {stopping.max_evaluations:,}" if stopping.max_evaluations else ""
+    shares = [count / stopping.budget] if budget else []
+    shares += [stopping.seconds / stopping.max_seconds] if stopping.max_seconds else []
+    return Status(f"{count:,}{budget} evaluations", max(shares, default=None))

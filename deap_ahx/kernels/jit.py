@@ -1,74 +1,87 @@
-"""How the package compiles: four decorators, and the dispatchers behind them."""
+"""How the package compiles and caches."""
 
-import contextlib
+import functools
+import sys
+import types
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.registry import CPUDispatcher
-
-from deap_ahx.kernels.jit_cache import KernelCache
-from deap_ahx.kernels.jit_pipeline import HelperCompiler, KernelCompiler
+from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_USUAL = {"error_model": "numpy", "_nrt": True}
+# The switch that `register_jitable` documents. Counting references would make MOEA/D three times as slow.
+_LEAN = {**_USUAL, "_nrt": False}
+_options: dict[Any, dict[str, Any]] = {}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, or that the engine's loop takes as an argument."""
-    return cast(F, _Kernel(function, _nrt=True))
+    return cast(F, _cached(function, _USUAL))
 
 
 def lean_kernel(function: F) -> F:
     """A `kernel` that allocates nothing, and so is spared numba's reference counting."""
-    return cast(F, _Kernel(function, _nrt=False))
+    return cast(F, _cached(function, _LEAN))
 
 
 def helper(function: F) -> F:
     """Compile a function only into the kernels that call it, which is quicker. Python runs it as it is."""
-    return cast(F, _Helper(function, _nrt=True))
+    return cast(F, register_jitable(**_USUAL)(function))
 
 
 def lean_helper(function: F) -> F:
     """A `helper` that allocates nothing, and is inlined."""
-    return cast(F, _Helper(function, _nrt=False, forceinline=True))
+    return cast(F, register_jitable(**_LEAN, forceinline=True)(function))
 
 
-def is_kernel(function: Any) -> bool:
-    return isinstance(function, _Kernel)
+@functools.cache
+def specialised(function: Any, *arguments: Any) -> Any:
+    """A kernel compiled now for just these argument types.
+
+    It gets cache files of its own: processes that add different signatures to one index can mix them up.
+    """
+    return _cached(function.py_func, _options[function], arguments)
 
 
-def has_cache(function: Any) -> bool:
-    return isinstance(function._cache, KernelCache)
+@functools.cache
+def _checksum() -> int:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return zlib.crc32(b"".join(text for text in sources if b"kernels.jit" in text))
 
 
-class _Compiled(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], compiler: type, **options: bool) -> None:
-        target_options = {"nopython": True, "error_model": "numpy", **options}
-        super().__init__(function, targetoptions=target_options, pipeline_class=compiler)
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # numba would compile a fresh copy for each constant argument.
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
-
-    def __reduce__(self) -> str:
-        return str(self.__qualname__)  # pickles by name, like any function
-
-
-class _Kernel(_Compiled):
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        super().__init__(function, KernelCompiler, **options)
-        with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
-            self._cache = KernelCache(function)
+def _cached(function: Any, options: dict[str, Any], signature: tuple[Any, ...] | None = None) -> Any:
+    # numba watches only a function's own file, and names cache files after the function. So a checksum of
+    # all compiled sources goes into the name, and an edited helper never runs stale.
+    twin = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    twin.__qualname__ = f"{twin.__name__}_{zlib.crc32(str(signature).encode(), _checksum()):x}"
+    try:
+        compiled = numba.njit(signature, cache=True, **options)(twin)
+    except RuntimeError:  # no folder is writable
+        _Notice.line = "deap-ahx is compiling; to do so only once, set NUMBA_CACHE_DIR to a writable folder"
+        compiled = numba.njit(signature, **options)(twin)
+    _options[compiled] = options
+    return compiled
 
 
-class _Helper(_Compiled):
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        super().__init__(function, HelperCompiler, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+class _Notice(event.Listener):
+    """Explains the first wait."""
 
-    def add_overload(self, result: Any) -> None:
-        # Callers look up a function by its entry point. A helper has none, so its description stands in.
-        self.targetctx.insert_user_function(result.fndesc, result.fndesc, [result.library])
-        self.overloads[result.signature.args] = result._replace(entry_point=result.fndesc)
+    line = "deap-ahx is compiling for this machine; later runs start at once"
+    given = False
 
-    def __call__(self, *args: Any) -> Any:
-        return self.py_func(*args)
+    def on_start(self, compilation: Any) -> None:
+        if not self.given and str(compilation.data["dispatcher"].py_func.__module__).startswith("deap_ahx."):
+            self.given = True
+            print(self.line, file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

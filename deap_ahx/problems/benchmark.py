@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx.arrays import Floats
-from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.problem import Problem, Seed
 
 Objective = Callable[[Floats, Floats, int], None]
 """A kernel `(x, f, n_position)` that writes the objectives of design `x` to `f`."""
@@ -29,22 +29,22 @@ class Benchmark(Problem):
     ) -> None:
         self.hv_reference = np.array(hv_reference, dtype=np.float64)
         super().__init__(self.__call__, low, up, n_obj=len(self.hv_reference), name=name)
-        self._objective, self._n_position, self._front = objective, n_position, front
-        self._sizes: dict[str, Any] = {}  # what `get_problem` was asked for
+        self.objective, self.n_position, self._front = objective, n_position, front
+        self.sizes: dict[str, Any] = {}  # what `get_problem` was asked for
 
     def front(self) -> Floats:
         """Evenly spread points of the Pareto front, computed from the problem's definition."""
         return self._front().copy()
 
-    def _fill(self, x: Floats, values: Floats) -> None:
+    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> None:
         if x.ndim == 1:
-            self._objective(x, values, self._n_position)
+            self.objective(x, values, self.n_position)
         else:
             for design, row in zip(x, values, strict=True):
-                self._objective(design, row, self._n_position)
+                self.objective(design, row, self.n_position)
 
     def __reduce__(self) -> tuple[object, ...]:
         # By name, so that a worker loads the kernel from its own cache.
         from deap_ahx.problems.catalogue import get_problem
 
-        return functools.partial(get_problem, **self._sizes), (self.name,)
+        return functools.partial(get_problem, **self.sizes), (self.name,)

@@ -31,7 +31,7 @@ def get_problem(
         raise ValueError(f"{name} always has {problem.n_obj} objectives, not {n_obj!r}; DTLZ and WFG problems scale")
     if n_position is not None and "n_position" not in scalable:
         raise ValueError(f"{name} has no n_position; only WFG problems do")
-    problem._sizes = sizes
+    problem.sizes = sizes
     return problem
 
 

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
 
+Seed = tuple[int, ...] | None
+
 
 class WrongValues(ValueError):
     """The function's output does not fit the problem. That is a mistake, never a failed evaluation."""
@@ -27,11 +29,14 @@ class Problem:
 
     `low`, `up` and `integer` take one value or one for each variable; if all are single, give `n_var`.
     `maximize` takes one flag or one for each objective. Names label files and plots.
+
+    A `stochastic` function is called as `function(x, rng=generator)`, with a generator that the run seeds for
+    that evaluation. A `version` says which model this is, so that checkpoints and studies need not test it.
     """
 
     def __init__(
         self,
-        function: Callable[[Any], Any] | None,
+        function: Callable[..., Any] | None,
         low: ArrayLike,
         up: ArrayLike,
         *,
@@ -44,6 +49,8 @@ class Problem:
         name: str | None = None,
         variable_names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
+        stochastic: bool = False,
+        version: str | int | None = None,
     ) -> None:
         if function is not None and not callable(function):
             raise TypeError(f"function must be callable, not {function!r:.80}")
@@ -55,8 +62,11 @@ class Problem:
         self.n_constr = checks.whole("n_constr", n_constr, 0, checks.MAX_VARIABLES)
         self.low, self.up, self.integer = checks.bounds(low, up, integer, self.n_var, "variable")
         self.maximize = checks.flags("maximize", maximize, self.n_obj, "objective")
+        self.signs = np.where(self.maximize, -1.0, 1.0)
         self.vectorized = checks.flag("vectorized", vectorized)
-        self.name = name
+        self.stochastic = checks.flag("stochastic", stochastic)
+        self.name, self.version = name, None if version is None else str(version)
+        self.home: str | None = None  # the folder of the file that it was loaded from
         self.variable_names = _names("variable_names", variable_names, "x", self.n_var)
         self.objective_names = _names("objective_names", objective_names, "f", self.n_obj)
         names = self.variable_names + self.objective_names
@@ -88,6 +98,10 @@ class Problem:
             name=type(problem).__name__,
         )
 
+    def spare_name(self, name: str) -> str:
+        """A name like this for a column of our own, which no variable or objective has."""
+        return self.spare_name(f"{name}_") if name in self.variable_names + self.objective_names else name
+
     def __call__(self, x: ArrayLike) -> Floats:
         """The objectives of one design, or of each row of a matrix. Registers as a toolbox's `evaluate`."""
         return self.evaluate(x)[0]
@@ -98,26 +112,29 @@ class Problem:
         if designs.ndim not in (1, 2) or designs.shape[-1] != self.n_var:
             raise ValueError(f"x has shape {designs.shape}, but a design has {self.n_var} variables")
         values = np.empty((*designs.shape[:-1], self.n_obj + self.n_constr))
-        self._fill(designs, values)
+        self.fill(designs, values)
         return values[..., : self.n_obj], values[..., self.n_obj :]
 
     def violation(self, x: ArrayLike) -> Floats:
         """The sum of the unmet constraints. Registers as a toolbox's `violation`."""
         return np.maximum(self.evaluate(x)[1], 0.0).sum(axis=-1)
 
-    def _fill(self, x: Floats, values: Floats) -> None:
+    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> dict[str, Any] | None:
         """Write the objectives, then the constraints, of a design or a matrix that the function may change."""
         if self.function is None:
             raise WrongValues("this problem has no function; give it one, or use Optimizer's ask and tell")
+        options = {"rng": np.random.default_rng(seed)} if self.stochastic else {}
         if self.vectorized:
-            self._store(self.function(np.atleast_2d(x)), np.atleast_2d(values))
+            self.store(self.function(np.atleast_2d(x), **options), np.atleast_2d(values))
         elif x.ndim == 1:
-            self._store(self.function(x), values)
+            self.store(self.function(x, **options), values)
         else:
             for design, row in zip(x, values, strict=True):
-                self._store(self.function(design), row)
+                self.store(self.function(design, **options), row)
+        return None
 
-    def _store(self, output: Any, values: Floats) -> None:
+    def store(self, output: Any, values: Floats) -> None:
+        """Write what the function returned."""
         if not self.n_constr:
             _store_part(output, values, "objective", "n_obj")
         elif isinstance(output, tuple | list) and len(output) == 2:

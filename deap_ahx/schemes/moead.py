@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx import checks
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.decomposition import SCALARIZERS, Subproblems, find_improved, new_subproblems, survey
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import below_except, shuffle_head, uniform
@@ -29,7 +29,6 @@ class State(NamedTuple):
     everyone: Ints
     queue: Ints  # this round's subproblems
     waiting: Ints  # one value: how many of them still wait for a child
-    local: Flags  # for each planned child, whether its mates are neighbours
     found: Ints
     locality: float
     replacements: int
@@ -70,7 +69,6 @@ def build_state(
         everyone=np.arange(size),
         queue=np.arange(size),
         waiting=np.zeros(1, np.int64),
-        local=np.zeros(size, np.bool_),
         found=np.zeros(size, np.int64),
         locality=checks.number("locality", locality, 0, 1),
         replacements=checks.whole("replacements", replacements, 1, MAX_REPLACEMENTS),
@@ -91,7 +89,7 @@ def plan_child(state: State, pool: Pool, child: int, n_mates: int) -> None:
     """Give the next subproblem in the queue a child, from its own solution and distinct mates."""
     state.waiting[0] -= 1
     own, parents = state.queue[state.waiting[0]], pool.parents[child]
-    local = state.local[child] = uniform(pool.rng) < state.locality
+    local = pool.local[child] = uniform(pool.rng) < state.locality
     mates = state.neighbours[own] if local else state.everyone
     parents[0] = own
     for place in range(1, 1 + n_mates):
@@ -103,7 +101,7 @@ def plan_child(state: State, pool: Pool, child: int, n_mates: int) -> None:
 @lean_helper
 def beaten_by(state: State, pool: Pool, child: int) -> int:
     """Write to `state.found` the members that a child is to replace, and count them."""
-    mates = state.neighbours[pool.parents[child, 0]] if state.local[child] else state.everyone
+    mates = state.neighbours[pool.parents[child, 0]] if pool.local[child] else state.everyone
     row = pool.first_child + child
     return find_improved(state.sub, pool.f, pool.violation, row, mates, state.replacements, pool.rng, state.found)
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx import checks
+from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.dominance import compare
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, below
@@ -25,6 +26,7 @@ class Pool(NamedTuple):
     merit: Floats  # breaks ties in tournaments: more is better
     parents: Ints  # for each planned child, the rows of its parents
     moves: Ints  # for each planned child, the crossover's move; a negative one always acts, and without mutation
+    local: Flags  # for each planned child, whether it mates and competes among neighbours
     transfers: Ints  # (slot, row) pairs, for the driver to repeat on genes or individuals
     counts: Ints  # indexed by MEMBERS and TRANSFERS
     rng: Rng
@@ -65,6 +67,11 @@ class Scheme:
     slots: int = 1  # rows before the first child, in populations
     brood: int = 1  # the most children at once, in populations
 
+    def checked_batch_size(self, batch_size: int | None, pop_size: int) -> int:
+        if batch_size is None:
+            return 1 if self.steady else pop_size
+        return checks.whole("batch_size", batch_size, 1, pop_size)
+
     def new_pool(self, pop_size: int, n_obj: int, batch_size: int | None, normalize: bool, rng: Rng) -> Pool:
         first_child, children = self.slots * pop_size, self.brood * pop_size
         rows = first_child + children
@@ -74,12 +81,13 @@ class Scheme:
             merit=np.zeros(rows),
             parents=np.zeros((children, MAX_PARENTS), np.int64),
             moves=np.zeros(children, np.int64),
+            local=np.zeros(children, np.bool_),
             transfers=np.zeros((MAX_REPLACEMENTS * rows, 2), np.int64),
             counts=np.zeros(2, np.int64),
             rng=rng,
             pop_size=pop_size,
             first_child=first_child,
-            batch_size=batch_size or (1 if self.steady else pop_size),
+            batch_size=self.checked_batch_size(batch_size, pop_size),
             normalize=normalize,
         )
 

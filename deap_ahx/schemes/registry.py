@@ -125,7 +125,5 @@ def start(
 ) -> tuple[Pool, Any]:
     """An empty pool and the scheme's state, from checked settings."""
     pop_size = checks.whole("the population size", pop_size, scheme.least_size, checks.MAX_POPULATION)
-    if batch_size is not None:
-        batch_size = checks.whole("batch_size", batch_size, 1, pop_size)
     pool = scheme.new_pool(pop_size, n_obj, batch_size, checks.flag("normalize", normalize), rng)
     return pool, scheme.new_state(pool, **algorithm.settings)

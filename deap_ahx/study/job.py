@@ -1,10 +1,5 @@
-"""One run of a study, as a worker makes it."""
+"""One run of a study, or one probe of a model, as a worker makes it."""
 
-import functools
-import os
-import pickle
-import signal
-import threading
 import time
 import warnings
 from typing import Any, NamedTuple
@@ -12,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ahx.engine.optimize import optimize
+from deap_ahx.evaluators.travel import unpacked
 from deap_ahx.problems.loading import one_line
 from deap_ahx.study.store import Record, pack
 
@@ -23,23 +19,28 @@ class Job(NamedTuple):
     cell: str
     number: int
     seed: int
-    problem: bytes  # pickled once for all of its runs
+    problem: bytes  # unpacked for each job, so that no state passes from one to the next
     options: dict[str, Any]
 
     def failed(self, error: BaseException) -> Record:
         return Record(self.cell, self.number, self.seed, error=one_line(error))
 
 
-_load = functools.lru_cache(maxsize=64)(pickle.loads)
+class Probe(Job):
+    """Evaluates `options["designs"]`. Its record's `front` holds their values, with NaN where the model raised."""
 
 
 def perform(job: Job) -> Record:
-    started = time.perf_counter()
     try:
         with warnings.catch_warnings(action="ignore"):
-            result = optimize(_load(job.problem), seed=job.seed, **job.options)
+            return _probe(job) if isinstance(job, Probe) else _run(job)
     except Exception as error:
         return job.failed(error)
+
+
+def _run(job: Job) -> Record:
+    started = time.perf_counter()
+    result = optimize(unpacked(job.problem), seed=job.seed, **job.options)
     seconds, history = time.perf_counter() - started, b""
     if job.number < TRACED_RUNS:
         for moment in np.unique(np.linspace(0, len(result.history) - 1, _TRACED_MOMENTS + 1).round().astype(int)):
@@ -50,13 +51,12 @@ def perform(job: Job) -> Record:
     return Record(job.cell, job.number, job.seed, seconds, result.evaluations, None, front, history)
 
 
-def follow_parent(parent: int) -> None:
-    """Make a local worker leave Ctrl-C to its parent, and end when that is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _probe(job: Job) -> Record:
+    problem, designs = unpacked(job.problem), job.options["designs"]
+    values = np.empty((len(designs), problem.n_obj + problem.n_constr))
+    for i, design in enumerate(designs):
+        try:
+            problem.fill(design.copy(), values[i], (i,))
+        except Exception:
+            values[i] = np.nan
+    return Record(job.cell, job.number, job.seed, front=pack(values))

@@ -9,11 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from deap_ahx.engine.evaluation import Policy
-from deap_ahx.engine.workers import packed, worker_count
-from deap_ahx.progress import progress_bar
+from deap_ahx.evaluators.dask_pool import DaskPool
+from deap_ahx.evaluators.policy import Policy
+from deap_ahx.evaluators.processes import follow_parent
+from deap_ahx.evaluators.travel import packed
+from deap_ahx.evaluators.workers import Lost
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.progress import Status, progress_bar
+from deap_ahx.study import models
 from deap_ahx.study import store as stores
-from deap_ahx.study.job import Job, follow_parent, perform
+from deap_ahx.study.job import Job, perform
 from deap_ahx.study.spec import Spec, read_spec
 from deap_ahx.study.store import Record
 
@@ -46,22 +51,30 @@ def run_study(
 def run_specs(specs: Sequence[Spec], out: Path, jobs: int | None, scheduler: str | None, progress: bool) -> Tally:
     if jobs is not None and scheduler is not None:
         raise ValueError("give jobs or scheduler, not both")
-    workers = worker_count(Policy(-1 if jobs is None else jobs).workers)
-    wanted = _jobs(specs)
-    with contextlib.ExitStack() as stack:
+    workers, interrupts = Policy(-1 if jobs is None else jobs).worker_count, Interrupts()
+    with interrupts.held(), interrupts, contextlib.ExitStack() as stack:
         client = stack.enter_context(_connect(scheduler)) if scheduler else None
         store = stack.enter_context(stores.writing(out))
+
+        def in_batches(todo: Sequence[Job]) -> Generator[list[Record], None, None]:
+            if client:
+                batches = _on_cluster(deque(todo), client)
+            else:
+                batches = _in_processes(deque(todo), workers) if workers > 1 else ([perform(job)] for job in todo)
+            return stack.enter_context(contextlib.closing(batches))
+
+        def records_of(todo: Sequence[Job]) -> list[Record]:
+            return [record for records in in_batches(todo) for record in records]
+
+        specs = models.identified(specs, records_of)
+        models.adopt_older_runs(specs, store, records_of)
         store.set_plan(specs)
-        finished = store.finished()
-        queue = deque(job for name, job in wanted.items() if name not in finished)
-        total, done, failed = len(queue), 0, 0
-        if client:
-            batches = _on_cluster(queue, client)
-        else:
-            batches = _in_processes(queue, min(workers, total)) if workers > 1 else ([perform(job)] for job in queue)
-        if progress:
-            stack.enter_context(progress_bar("runs", total, lambda: done))
-        for records in stack.enter_context(contextlib.closing(batches)):
+        wanted, finished = _jobs(specs), store.finished()
+        missing = [job for name, job in wanted.items() if name not in finished]
+        total, done, failed = len(missing), 0, 0
+        if progress and total:
+            stack.enter_context(progress_bar(lambda: Status(f"{done:,} of {total:,} runs", done / total)))
+        for records in in_batches(missing):
             store.add(records)
             done, failed = done + len(records), failed + sum(record.error is not None for record in records)
     return Tally(done - failed, len(wanted) - total, failed)
@@ -102,7 +115,10 @@ def _in_processes(queue: deque[Job], workers: int) -> Generator[list[Record], No
         alone, running = bool(suspects), dict[Any, Job]()
         window = 1 if alone else 3 * workers
         executor = ProcessPoolExecutor(
-            min(window, workers), initializer=follow_parent, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+            min(window, workers, len(suspects or queue)),
+            initializer=follow_parent,
+            initargs=(os.getpid(),),
+            env={"OPENBLAS_NUM_THREADS": "1"},
         )
         try:
             yield from _stream(suspects or queue, executor, window, running)
@@ -127,9 +143,14 @@ def _connect(address: str) -> Any:
 
 
 def _on_cluster(queue: deque[Job], client: Any) -> Generator[list[Record], None, None]:
-    """Dask moves a dead worker's runs to another, and gives up on a run that keeps killing them."""
-    window = max(256, 4 * worker_count(client))
-    try:
-        yield from _stream(queue, client.get_executor(pure=False), window, {})
-    except futures.BrokenExecutor:
-        raise ValueError("the Dask scheduler has gone; finished runs are stored, so start the study again") from None
+    with contextlib.closing(DaskPool(client, lambda job, _: (perform, job))) as pool:
+        unfinished = len(queue)
+        while unfinished:
+            while queue and pool.has_room():
+                pool.submit(queue.popleft())
+            outcomes = pool.collect()
+            lost = [outcome for _, outcome in outcomes if isinstance(outcome, Lost)]
+            unfinished -= len(outcomes)
+            yield [job.failed(end) if isinstance(end, Exception) else end for job, end in outcomes if end not in lost]
+            if lost:
+                raise Lost(f"{lost[0]}; finished runs are stored, so start the study again")

@@ -71,12 +71,14 @@ class Sample:
         runs = [unpack(record.history, 1 + len(self.yardstick.names)) for record in self.records if record.history]
         if not runs:
             return np.empty(0), np.empty(0)
-        moments = functools.reduce(np.intersect1d, [np.unique(run[:, 0]) for run in runs])
+        moments = np.unique(runs[0][:, 0])
         stride = len(self.yardstick.front) // _CURVE_POINTS + 1
-        distances = [
-            [self.yardstick.distance(run[(run[:, 0] == spent) & ~np.isnan(run[:, 1]), 1:], stride) for spent in moments]
-            for run in runs
-        ]
+
+        def distance(run: Floats, spent: float) -> float:
+            nearest = run[np.abs(run[:, 0] - spent).argmin(), 0]  # the runs' moments need not coincide
+            return self.yardstick.distance(run[(run[:, 0] == nearest) & ~np.isnan(run[:, 1]), 1:], stride)
+
+        distances = [[distance(run, spent) for spent in moments] for run in runs]
         return moments, np.median(distances, axis=0)
 
 

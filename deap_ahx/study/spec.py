@@ -14,8 +14,8 @@ import numpy as np
 
 from deap_ahx import checks, defaults
 from deap_ahx.arrays import Floats
-from deap_ahx.engine.evaluation import Policy
 from deap_ahx.engine.optimizer import Optimizer
+from deap_ahx.evaluators.policy import Policy
 from deap_ahx.files import read_text
 from deap_ahx.problems import identity
 from deap_ahx.problems.benchmark import Benchmark
@@ -66,11 +66,11 @@ class Cell:
 
     @property
     def key(self) -> str:
-        return _digest(self.definition)[:24]
+        return digest(self.definition)[:24]
 
     def seed(self, number: int) -> int:
         """Depends on what the run is, but not on the function's code, so an edit keeps the seeds."""
-        return int(_digest({**self.definition, "code": None, "run": number})[:12], 16)
+        return int(digest({**self.definition, "code": None, "run": number})[:12], 16)
 
 
 @dataclass
@@ -145,13 +145,13 @@ def _cell(
 ) -> Cell:
     options = {**settings, "algorithm": algorithm, "crossover": crossover}
     on_error = Policy(on_error=options.pop("on_error")).on_error
-    checked = Optimizer(subject.problem, seed=seed, **options)._settings()
+    checked = Optimizer(subject.problem, seed=seed, **options).run.settings.written()
     checked["algorithm settings"] = {key: _canonical(value) for key, value in checked["algorithm settings"].items()}
     definition = {
         **checked,
-        "max_evaluations": int(settings["max_evaluations"]),
-        "problem": _digest(identity.essentials(subject.problem)),
-        "code": identity.code_digest(subject.problem),
+        "max_evaluations": checks.whole("max_evaluations", settings["max_evaluations"], 1),
+        "problem": digest(identity.essentials(subject.problem)),
+        "code": "none",  # a benchmark's; `models.identified` names any other
     }
     return Cell(row, column, subject, {**options, "on_error": on_error}, definition)
 
@@ -241,5 +241,5 @@ def _require_distinct(kind: str, labels: list[str]) -> None:
         raise ValueError(f'{kind} has {repeated[0]!r} twice; give each its own label = "..."')
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

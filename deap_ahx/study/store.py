@@ -88,6 +88,14 @@ class Store:
         with self._db:
             self._db.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", records)
 
+    def definitions(self) -> dict[str, dict[str, Any]]:
+        """Of each cell, the latest first."""
+        return {key: json.loads(text) for key, text in self._db.execute("SELECT * FROM cells ORDER BY rowid DESC")}
+
+    def move_runs(self, old_cell: str, new_cell: str) -> None:
+        with self._db:
+            self._db.execute("UPDATE runs SET cell = ? WHERE cell = ?", (new_cell, old_cell))
+
     def records(self, cell: str, runs: int) -> list[Record]:
         query = "SELECT * FROM runs WHERE cell = ? AND number < ? ORDER BY number"
         return [Record(*row) for row in self._db.execute(query, (cell, runs))]

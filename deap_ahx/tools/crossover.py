@@ -13,7 +13,7 @@ from deap_ahx.arrays import Floats
 from deap_ahx.kernels.rows import first_outside, rescale
 from deap_ahx.kernels.variation import Mating, repair
 from deap_ahx.notices import Once
-from deap_ahx.schemes.registry import Crossover, kernel_and_rates
+from deap_ahx.schemes.registry import CROSSOVERS, Crossover, kernel_and_rates
 from deap_ahx.tools import genes, tracking
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.progress import Clock, LoopState, running_loop
@@ -36,7 +36,7 @@ class Operator:
 
     def __init__(self, settings: Crossover, low: Any, up: Any, integer: ArrayLike, rng: RandomSource) -> None:
         self.settings = settings
-        self._cross, self._rates = kernel_and_rates(settings)
+        _, self._rates = kernel_and_rates(settings)
         self._bounds = genes.Bounds(low, up, integer)
         if isinstance(rng, np.random.Generator):
             rng = int(rng.integers(2**63))
@@ -75,7 +75,7 @@ class Operator:
                 third = (first + 2 + int(source.random() * (known - 2))) % known if known > 2 else i
             parents = np.array([first + i, first + 1 - i, third])
             mating = Mating(self._x, self._f[:known], self._scale, parents, 0, progress, self._box, self._rates, rng)
-            self._cross(child, mating)
+            CROSSOVERS[self.settings.name].kernel(child, mating)
             repair(child, self._box, rng)
             genes.write(individual, child, self._integer_places)
         return ind1, ind2

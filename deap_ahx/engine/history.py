@@ -1,0 +1,50 @@
+"""The population's objectives at even steps, which widen as the run grows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from deap_ahx.arrays import Floats
+from deap_ahx.engine.rows import Saved
+
+_MOST_STEPS = 64
+
+
+class Moment(NamedTuple):
+    evaluations: int
+    f: Floats  # minimised
+    violation: Floats
+
+
+class History:
+    def __init__(self, pop_size: int) -> None:
+        self.moments: list[Moment] = []
+        self._stride = self.due = pop_size
+
+    def add(self, moment: Moment) -> None:
+        self.moments.append(moment)
+        if self._plan_after(moment.evaluations):
+            earliest = {each.evaluations // self._stride: each for each in reversed(self.moments)}
+            self.moments = [*reversed(earliest.values())]
+
+    def saved(self) -> Saved:
+        return {
+            "evaluations": [moment.evaluations for moment in self.moments],
+            "sizes": [len(moment.f) for moment in self.moments],
+            "points": np.vstack([np.column_stack(moment[1:]) for moment in self.moments]) if self.moments else None,
+        }
+
+    def restore(self, saved: Saved) -> None:
+        if saved["evaluations"]:
+            blocks = np.split(saved["points"], np.cumsum(saved["sizes"])[:-1])
+            pairs = zip(saved["evaluations"], blocks, strict=True)
+            self.moments = [Moment(spent, points[:, :-1], points[:, -1]) for spent, points in pairs]
+            self._plan_after(self.moments[-1].evaluations)
+
+    def _plan_after(self, evaluations: int) -> bool:
+        """Set when the next moment is due. Returns whether the steps have widened."""
+        before = self._stride
+        while evaluations >= _MOST_STEPS * self._stride:
+            self._stride *= 2
+        self.due = (evaluations // self._stride + 1) * self._stride
+        return self._stride > before

@@ -1,0 +1,85 @@
+"""The fast path: evaluating straight into the compiled loop's arrays."""
+
+import struct
+import time
+
+from deap_ahx.engine.compiled_objective import compiled_objective
+from deap_ahx.engine.evolution import Evolution
+from deap_ahx.engine.loop import ALLOWANCE, PAUSE_AT
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.problems.problem import Problem
+
+_SEQUENCES = (tuple, list)
+
+
+class Sprinter:
+    """`advance` stops at the model's first exception, and leaves it in `error` if it has to be judged."""
+
+    def __init__(self, problem: Problem, search: Evolution, interrupts: Interrupts) -> None:
+        self._problem, self._search, self._interrupts = problem, search, interrupts
+        self._objective = compiled_objective(problem)
+        self._x, self._values, self._known = search.brood()
+        self._designs = list(self._x)
+        self._stride = 1
+        self.deadline = 0.0
+        self.error: Exception | None = None
+        search.steps(self._objective)
+
+    def advance(self, until: int) -> bool:
+        """Run to the end of the batch that reaches `until` evaluations. False if it has to stop short."""
+        self._search.tally[PAUSE_AT] = until
+        if self._objective:
+            return self._inside_the_loop()
+        with self._interrupts:
+            return self._by_matrix() if self._problem.vectorized else self._one_by_one()
+
+    def _inside_the_loop(self) -> bool:
+        """The loop evaluates, in strides short enough for Python to notice Ctrl-C."""
+        steps = self._search.steps(self._objective)
+        while (started := time.monotonic()) < self.deadline:
+            self._search.tally[ALLOWANCE] = self._stride
+            try:
+                if not next(steps):
+                    return True
+            except Exception:  # Python will call the function again, and get the whole error
+                self._search.forget_steps()
+                return False
+            self._stride = min(2 * self._stride, 4096) if time.monotonic() - started < 0.02 else self._stride // 2 + 1
+        return False
+
+    def _by_matrix(self) -> bool:
+        for count in iter(self._search.steps(None).__next__, 0):
+            if time.monotonic() > self.deadline:
+                return False
+            try:
+                self._problem.fill(self._x[:count].copy(), self._values[:count])
+            except Exception as error:
+                self.error = error
+                return False
+            self._known[:count] = True
+        return True
+
+    def _one_by_one(self) -> bool:
+        # With a cheap function these lines are most of a run's time, hence the raw views.
+        problem, values, known, designs = self._problem, self._values, self._known.data, self._designs
+        function, simple, now, deadline = problem.function, not problem.n_constr, time.monotonic, self.deadline
+        pack, buffer, row_bytes = struct.Struct(f"{problem.n_obj}d").pack_into, values.data, values.strides[0]
+        assert function is not None
+        for count in iter(self._search.steps(None).__next__, 0):
+            for child in range(count):
+                if now() > deadline:
+                    return False
+                try:
+                    if simple:
+                        output = function(designs[child].copy())
+                        try:
+                            pack(buffer, child * row_bytes, *(output if type(output) in _SEQUENCES else ()))
+                        except struct.error:  # the careful way takes the rest, or explains what is wrong
+                            problem.store(output, values[child])
+                    else:
+                        problem.fill(designs[child].copy(), values[child])
+                except Exception as error:
+                    self.error = error
+                    return False
+                known[child] = True
+        return True

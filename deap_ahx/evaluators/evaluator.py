@@ -1,0 +1,108 @@
+"""Feeding workers, and applying the policy on failures."""
+
+from collections import Counter, deque
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from deap_ahx.arrays import Floats
+from deap_ahx.evaluators.policy import Policy
+from deap_ahx.evaluators.workers import Lost, Measured, Task
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.notices import add_note
+from deap_ahx.problems.problem import Problem, WrongValues
+
+_MODEL_STREAM = 2  # keeps a model's random numbers apart from the search's
+
+
+class Evaluator:
+    """Takes numbered designs, and gives each back once: measured, or with NaN for a failure."""
+
+    def __init__(self, problem: Problem, policy: Policy, seed: int, interrupts: Interrupts | None = None) -> None:
+        self._problem, self._policy, self._seed = problem, policy, seed
+        self.workers = policy.start_workers(problem, interrupts or Interrupts())
+        self.last_error: str | None = None
+        self._queue: deque[Task] = deque()
+        self._under_way = self._asides = 0
+        self._attempts: Counter[int] = Counter()  # failed ones
+        self._fatal: BaseException | None = None
+        self._winding_down = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.workers.close()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._under_way or self._queue)
+
+    def has_room(self) -> bool:
+        return not self._winding_down and not self._queue and self.workers.has_room()
+
+    def add(self, number: int, x: Floats) -> None:
+        self._queue.append(self._task(number, x))
+        self._feed()
+
+    def collect(self) -> Iterator[tuple[int, Measured]]:
+        """Wait a little. An error that ends the run is raised only once all other evaluations are in."""
+        self._feed()
+        for task, outcome in self.workers.collect():
+            self._under_way -= 1
+            if isinstance(outcome, Measured):
+                yield task.number, outcome
+            elif (failure := self._judge(task, outcome)) is not None:
+                yield task.number, failure
+        self._feed()
+        if self._fatal and not self._under_way:
+            raise self._fatal
+
+    def failed_outside(self, number: int, x: Floats, error: Exception) -> Measured | None:
+        """Judge an attempt that the caller made itself."""
+        failure = self._judge(self._task(number, x), error)
+        if self._fatal:
+            raise self._fatal
+        return failure
+
+    def wind_down(self) -> None:
+        """Start nothing more. Evaluations under way are worth waiting for."""
+        if not self._winding_down:
+            self._winding_down = True
+            self._under_way -= len(self.workers.withdraw())
+        self._queue.clear()
+
+    def values_of(self, x: Floats) -> Floats:
+        """One evaluation aside from the run's."""
+        self._asides += 1
+        self.add(-self._asides, x)
+        while True:
+            for _, measured in list(self.collect()):
+                return measured.values
+
+    def _task(self, number: int, x: Floats) -> Task:
+        return Task(number, x, (self._seed, _MODEL_STREAM, number % 2**64))
+
+    def _feed(self) -> None:
+        while self._queue and self.workers.has_room():
+            self.workers.submit(self._queue.popleft())
+            self._under_way += 1
+
+    def _judge(self, task: Task, error: BaseException) -> Measured | None:
+        """Queue another attempt, count the design as failed, or end the run."""
+        self.last_error = repr(error)
+        self._attempts[task.number] += 1
+        design_at_fault = not isinstance(error, WrongValues | Lost)
+        if design_at_fault and self._attempts[task.number] <= self._policy.retries:
+            if not self._winding_down:
+                self._queue.appendleft(task)
+            return None
+        del self._attempts[task.number]
+        if design_at_fault and self._policy.on_error == "fail":
+            return Measured(np.full(self._problem.n_obj + self._problem.n_constr, np.nan))
+        if design_at_fault:
+            add_note(error, f"The design was {np.array2string(task.x, threshold=40, max_line_width=10**6)}.")
+        self._fatal = self._fatal or error
+        self.wind_down()
+        return None

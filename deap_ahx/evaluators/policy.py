@@ -1,0 +1,66 @@
+"""Where evaluations run, and what a failure means."""
+
+import dataclasses
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from deap_ahx import checks
+from deap_ahx.evaluators.cluster import OnCluster, is_dask
+from deap_ahx.evaluators.executors import OnExecutor, executor_size
+from deap_ahx.evaluators.here import Here
+from deap_ahx.evaluators.processes import OwnProcesses, core_count
+from deap_ahx.evaluators.workers import Workers
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.problems.problem import Problem
+
+
+@dataclass(frozen=True)
+class Policy:
+    workers: Any = None
+    on_error: str = "raise"
+    retries: int = 0
+    timeout: float | None = None
+    asynchronous: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "on_error", checks.choice("on_error", self.on_error, ("raise", "fail")))
+        checks.whole("retries", self.retries, 0)
+        checks.flag("asynchronous", self.asynchronous)
+        if self.timeout is not None:
+            checks.number("timeout", self.timeout, 1e-3, 1e6)
+        if isinstance(self.workers, numbers.Real) and self.workers != -1:
+            checks.whole("workers (-1 for every core)", self.workers, 1, 1024)
+        elif self.workers not in (None, -1) and not hasattr(self.workers, "submit"):
+            raise TypeError(f"workers must be a number or an executor, not {self.workers!r}")
+
+    @property
+    def in_process(self) -> bool:
+        return self.workers in (None, 1) and self.timeout is None
+
+    @property
+    def forgiving(self) -> bool:
+        return self.on_error == "fail" or self.retries > 0
+
+    @property
+    def worker_count(self) -> int:
+        """How many evaluations can run at once."""
+        if is_dask(self.workers):
+            return max(sum(self.workers.nthreads().values()), 1)
+        if hasattr(self.workers, "submit"):
+            return executor_size(self.workers) or core_count()
+        return core_count() if self.workers == -1 else int(self.workers or 1)
+
+    def for_one_design(self) -> "Policy":
+        """A model that may crash still gets a process of its own."""
+        many = isinstance(self.workers, numbers.Real) and not self.in_process
+        return dataclasses.replace(self, workers=1, timeout=self.timeout or 1e6) if many else self
+
+    def start_workers(self, problem: Problem, interrupts: Interrupts) -> Workers:
+        if self.in_process:
+            return Here(problem, self.forgiving, interrupts)
+        if is_dask(self.workers):
+            return OnCluster(problem, self.workers, self.timeout)
+        if hasattr(self.workers, "submit"):
+            return OnExecutor(problem, self.workers, self.timeout, self.worker_count if self.asynchronous else None)
+        return OwnProcesses(problem, self.worker_count, self.timeout)

@@ -1,0 +1,174 @@
+"""Nothing evaluated is lost, a run can stop anywhere, and values can come back in any order."""
+
+import copy
+import math
+import pickle
+import random
+import time
+
+import literal
+import numpy as np
+import pytest
+from support import SCHEMES, Counted, over, same, toy, zdt1
+
+from deap_ahx import Optimizer, hypervolume, optimize
+from deap_ahx.engine.stopping import Stopping
+from deap_ahx.kernels.schedule import progress_at
+
+SMALL = {"pop_size": 20, "max_evaluations": 300, "seed": 1}
+each_scheme = over(SCHEMES)
+
+
+def awkward(x):
+    return ((x[0], -zdt1(x)[1]), [0.2 - x[0]]) if x[1] < 0.9 else ((math.nan, 0), [0])
+
+
+def awkward_problem(function=awkward):
+    return toy(function, n_constr=1, maximize=[False, True], variable_names=["failed", "g1", "=c", "d"])
+
+
+@each_scheme
+def test_the_log_holds_every_evaluation_and_the_archive_all_the_best(method):
+    function = Counted(awkward)
+    result = optimize(awkward_problem(function), **method, **SMALL)
+    log = result.log
+    assert list(map(tuple, log.x)) == function.calls and log.complete and result.stopped_by == "evaluations"
+    assert log.failed.tolist() == [x[1] >= 0.9 for x in function.calls] and log.failed.sum() == result.failures > 0
+    assert np.array_equal(np.hstack(awkward_problem().evaluate(log.x)), np.hstack([log.f, log.g]), equal_nan=True)
+    points = [tuple(f) for f in log.f[log.violation == 0] * (1, -1)]
+    best = {a for a in points if not any(literal.dominates(b, a) for b in points)}
+    assert set(map(tuple, result.archive.f * (1, -1))) == best
+    assert log.to_pandas().columns.tolist() == ["failed", "g1", "=c", "d", "f1", "f2", "g1_", "violation", "failed_"]
+    assert np.array_equal(pickle.loads(pickle.dumps(result)).archive.x, result.archive.x)
+    with pytest.raises(ValueError, match="read-only"):
+        log.x[0] = 0
+
+
+def test_past_its_limit_the_log_stops_and_a_bounded_archive_goes_on(tmp_path):
+    options = {"max_evaluations": 30_000, "seed": 1}
+    whole = optimize("zdt1", **options)
+    with pytest.warns(UserWarning, match="log is full at 3,125") as caught:
+        result = optimize("zdt1", log_megabytes=1, checkpoint=tmp_path / "run", **options)
+    assert len(caught) == 1 and same(result, whole) and not result.log.complete
+    assert np.array_equal(result.log.x, whole.log.x[:3125]) and 100 < len(result.archive.x) <= 600
+    assert hypervolume(result.archive.f, (2, 2)) > hypervolume(result.f, (2, 2))
+    assert np.array_equal(Optimizer.load(tmp_path / "run").result().archive.x, result.archive.x)
+
+
+@each_scheme
+@pytest.mark.parametrize("from_file", [False, True])
+def test_an_earlier_log_starts_a_run_without_being_evaluated(tmp_path, method, from_file):
+    earlier, function = optimize(awkward_problem(), **SMALL), Counted(awkward)
+    earlier.log.to_csv(tmp_path / "log.csv")
+    options = {**SMALL, "max_evaluations": 10, "initial": tmp_path / "log.csv" if from_file else earlier.log}
+    result = optimize(awkward_problem(function), unique=True, checkpoint=tmp_path / "run", **method, **options)
+    assert len(function.calls) == result.evaluations == 10 and not set(function.calls) & set(map(tuple, earlier.log.x))
+    assert np.array_equal(result.log.f[:300], earlier.log.f, equal_nan=True) and len(result.log) == 310
+    volumes = [hypervolume(each.f, (2, -9), maximize=[False, True]) for each in (result, earlier)]
+    assert volumes[0] > 0.97 * volumes[1] and len(Optimizer.load(tmp_path / "run").result().log) == 310
+
+
+def test_a_run_without_a_budget_stops_on_time():
+    started = time.monotonic()
+    result = optimize(toy(lambda x: time.sleep(0.01) or zdt1(x)), max_evaluations=None, max_seconds=0.3)
+    assert result.stopped_by == "seconds" and 0 < result.evaluations <= 30 and time.monotonic() - started > 0.3
+    assert len(result.log) == result.history[-1].evaluations == result.evaluations
+
+
+def test_ahx_follows_the_nearer_limit_or_the_open_ended_schedule():
+    def progress(spent, *limits):
+        stopping = Stopping(100, *limits, None)
+        stopping.restore({"seconds": 30.0, "convergence": None})
+        return progress_at(*stopping.pace(spent))
+
+    assert [progress(500, 1000, 300), progress(50, 1000, 300), progress(50, None, 60)] == [0.5, 0.1, 0.5]
+    assert progress(1000, None, None) == 0.25
+    stopped = optimize("zdt4", max_evaluations=None, seed=1, callback=lambda so_far: so_far.evaluations >= 4000)
+    assert stopped.stopped_by == "callback" and same(stopped, optimize("zdt4", max_evaluations=4000, seed=1))
+
+
+@pytest.mark.parametrize("n_obj", [1, 2])
+def test_tolerance_stops_a_converged_run_which_stays_stopped(tmp_path, n_obj):
+    problem = toy(lambda x: zdt1(x)[2 - n_obj :], n_obj=n_obj)
+    options = {**SMALL, "max_evaluations": 10**5, "tolerance": 1e-3}
+    result = optimize(problem, **options)
+    assert result.stopped_by == "converged" and result.evaluations < 30_000
+    assert hypervolume(result.archive.f, [2] * n_obj) > 0.99 * (2, 11 / 3)[n_obj - 1]
+    optimize(problem, checkpoint=tmp_path / "run", callback=lambda so_far: so_far.evaluations >= 600, **options)
+    for _ in range(2):
+        assert same(optimize(problem, checkpoint=tmp_path / "run", **options), result)
+
+
+@pytest.mark.parametrize("stop", [300, 3000, 30_000])
+def test_the_history_is_dense_and_reaches_the_stop(stop):
+    result = optimize("zdt1", max_evaluations=10**9, callback=lambda so_far: so_far.evaluations >= stop)
+    moments = [moment.evaluations for moment in result.history]
+    assert moments[0] == 100 and moments[-1] == stop and min(32, stop / 100) <= len(moments) <= 66
+
+
+def test_a_stop_by_a_callback_explains_itself():
+    with pytest.warns(UserWarning, match="callback returned 5"):
+        optimize(toy(), callback=lambda _: 5, **SMALL)
+    with pytest.warns(UserWarning, match="no design met"):
+        optimize(toy(lambda x: (x[:2], [1]), n_constr=1), callback=lambda _: True, **SMALL)
+
+
+@each_scheme
+def test_the_order_of_telling_a_batch_changes_nothing(method):
+    optimizer = Optimizer(toy(None), batch_size=7, **method, **SMALL)
+    while not optimizer.done:
+        for x in np.random.default_rng(0).permutation(optimizer.ask()):
+            optimizer.tell(zdt1(x), x=x)
+    result, expected = optimizer.result(), optimize(toy(), batch_size=7, **method, **SMALL)
+    assert same(result, expected) and np.array_equal(result.log.x, expected.log.x)
+
+
+@each_scheme
+def test_any_number_in_any_order_across_save_and_load(tmp_path, method):
+    def run(reload):
+        draw, optimizer, out, told = random.Random(1), Optimizer(toy(None), **method, **SMALL), [], []
+        while not optimizer.done:
+            out += optimizer.ask(draw.choice([1, 3, 8, 45])).round(5).tolist()
+            optimizer = reload(optimizer)
+            draw.shuffle(out)
+            batch = [out.pop() for _ in range(min(len(out), draw.randint(1, 25)))]
+            batch += [[draw.random() for _ in range(4)]] * (len(told) < 100)
+            optimizer.tell(toy()(batch), x=batch)
+            told += batch
+        assert not out and sorted(optimizer.result().log.x.tolist()) == sorted(told) and len(told) == 300
+        return optimizer.result()
+
+    result = run(lambda optimizer: optimizer.save(tmp_path / "run") or Optimizer.load(tmp_path / "run"))
+    assert same(result, run(lambda optimizer: optimizer))
+    assert hypervolume(result.f, (2, 9)) > hypervolume(result.history[0].f, (2, 9))
+
+
+def test_telling_other_designs_than_those_asked_for_is_reported():
+    optimizer = Optimizer(toy(None), **SMALL)
+    x = optimizer.ask(3)
+    with pytest.warns(UserWarning, match="still wait"):
+        optimizer.tell(np.zeros((3, 2)), x=1 - x)
+    with pytest.raises(ValueError, match="x1 = 7"):
+        optimizer.tell((0, 0), x=[7, 0, 0, 0])
+    assert optimizer.evaluations == 3 and np.array_equal(optimizer.ask()[:3], x)
+
+
+@each_scheme
+@pytest.mark.parametrize("unique", [False, True])
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
+def test_a_copy_made_at_any_moment_goes_on_like_the_original(method, unique, duplicate):
+    optimizer = Optimizer(toy(lambda x: zdt1(x)), unique=unique, **method, **SMALL)
+    twins, calls, plain = [duplicate(optimizer)], [], optimizer.problem.function
+
+    def copying(x):
+        calls.append(x)
+        if len(calls) in (7, 133):
+            optimizer.problem.function = plain
+            twins.append(duplicate(optimizer))
+            optimizer.problem.function = copying
+        return zdt1(x)
+
+    optimizer.problem.function = copying
+    result = optimize(optimizer)
+    assert [twin.evaluations for twin in twins] == [0, 6, 132]
+    assert all(same(optimize(twin), result) for twin in twins)
