@@ -7,7 +7,7 @@ import numpy as np
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.engine.rows import Extras, Rows, Saved
+from deap_ahx.engine.rows import Extras, Rows, Saved, best_places
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
@@ -130,14 +130,16 @@ class Record:
             self._overflow.append(rows[:room])
             rows = rows[room:]
             if len(self._overflow) == self._overflow.capacity:
-                self._overflow = self._thinned(self.archive(), self._overflow.capacity // _INTAKE)
+                self._overflow = self._thinned(self.candidates(), self._overflow.capacity // _INTAKE)
 
-    def _thinned(self, front: Rows, size: int) -> _Table:
-        while len(front) > size:  # in steps, since neighbours that leave together tear a hole
-            chosen, _ = best_by_crowding(*scored(front.values, self._signs), max(size, len(front) * 3 // 4))
-            front = front[np.sort(chosen)]
+    def _thinned(self, rows: Rows, size: int) -> _Table:
+        f, violation = scored(rows.values, self._signs)
+        places = best_places(f, violation)
+        while len(places) > size:  # in steps, since neighbours that leave together tear a hole
+            chosen, _ = best_by_crowding(f[places], violation[places], max(size, len(places) * 3 // 4))
+            places = places[np.sort(chosen)]
         table = _Table(*self._shape, _INTAKE * size)
-        table.append(front)
+        table.append(rows[places])
         return table
 
 

@@ -79,28 +79,30 @@ def _log(tree: Tree) -> Tree:
     return log
 
 
-def _write_file(path: str | PathLike[str], tree: Tree) -> None:
-    arrays: dict[str, Any] = {}
+def _without_arrays(name: str, part: Any, arrays: Tree) -> Any:
+    """`part` with its arrays moved to `arrays`."""
+    if isinstance(part, np.ndarray):
+        arrays[name] = part
+        return {"$array": name}
+    if isinstance(part, dict):
+        return {key: _without_arrays(f"{name}/{key}".lstrip("/"), inner, arrays) for key, inner in part.items()}
+    return part
 
-    def without_arrays(name: str, part: Any) -> Any:
-        if isinstance(part, np.ndarray):
-            arrays[name] = part
-            return {"$array": name}
-        if isinstance(part, dict):
-            return {key: without_arrays(f"{name}/{key}".lstrip("/"), inner) for key, inner in part.items()}
+
+def _with_arrays(part: Any, arrays: Tree) -> Any:
+    if not isinstance(part, dict):
         return part
+    return arrays[part["$array"]] if "$array" in part else {key: _with_arrays(part[key], arrays) for key in part}
 
-    text = json.dumps({"format": FORMAT, "version": VERSION, **without_arrays("", tree)})
+
+def _write_file(path: str | PathLike[str], tree: Tree) -> None:
+    arrays: Tree = {}
+    text = json.dumps({"format": FORMAT, "version": VERSION, **_without_arrays("", tree, arrays)})
     with replacing(path) as file:
         np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
 def _read_file(path: str | PathLike[str]) -> Tree:
-    def with_arrays(part: Any) -> Any:
-        if not isinstance(part, dict):
-            return part
-        return arrays[part["$array"]] if "$array" in part else {key: with_arrays(inner) for key, inner in part.items()}
-
     with open(path, "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
@@ -109,7 +111,7 @@ def _read_file(path: str | PathLike[str]) -> Tree:
             if header["format"] != FORMAT:
                 raise ValueError
             if header["version"] <= VERSION:
-                return migrated(header, arrays) if header["version"] == 1 else with_arrays(header)
+                return migrated(header, arrays) if header["version"] == 1 else _with_arrays(header, arrays)
         except (ValueError, LookupError, TypeError, EOFError, OSError, RuntimeError, zipfile.BadZipFile):
             raise refusal(path, "is damaged, or is not a checkpoint") from None
     raise ValueError(f"{path} has format version {header['version']}, from a later deap-ahx; upgrade to open it")
