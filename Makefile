@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 bench: .venv/.bench
-	for script in versus_peers versus_deap progress engine workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done
+	for script in versus_peers versus_deap progress engine named_models many_objectives workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

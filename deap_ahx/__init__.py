@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from deap_ahx.plots import plot_front as plot_front
     from deap_ahx.problems.catalogue import get_problem as get_problem
     from deap_ahx.problems.problem import Problem as Problem
+    from deap_ahx.problems.variables import Choice as Choice
+    from deap_ahx.problems.variables import Integer as Integer
+    from deap_ahx.problems.variables import Real as Real
     from deap_ahx.schemes.registry import Algorithm as Algorithm
     from deap_ahx.schemes.registry import Crossover as Crossover
     from deap_ahx.study.report import write_report as write_report
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from deap_ahx.tools.crossover import HBX as HBX
     from deap_ahx.tools.crossover import AHXPlus as AHXPlus
     from deap_ahx.tools.decomposition import Decomposition as Decomposition
+    from deap_ahx.tools.problem_toolbox import toolbox_for as toolbox_for
     from deap_ahx.tools.selection import selNSGA2 as selNSGA2
     from deap_ahx.tools.selection import selSPEA2 as selSPEA2
 
@@ -46,6 +50,8 @@ _EXPORTS = {
     "plots": ("plot_front",),
     "problems.catalogue": ("get_problem",),
     "problems.problem": ("Problem",),
+    "problems.variables": ("Choice", "Integer", "Real"),
+    "tools.problem_toolbox": ("toolbox_for",),
     "schemes.registry": ("Algorithm", "Crossover"),
     "study.report": ("write_report",),
     "study.runner": ("run_study",),

@@ -31,6 +31,7 @@ def number(name: str, value: Any, least: float, most: float = math.inf) -> float
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and math.isfinite(value) and least <= value <= most):
         limits = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        limits = "that is finite" if least == -math.inf else limits
         raise ValueError(f"{name} must be a number {limits}, not {value!r}")
     return float(value)
 

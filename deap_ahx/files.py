@@ -5,13 +5,16 @@ import contextlib
 import csv
 import glob
 import io
+import itertools
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MOST_COLUMN_BYTES = 10**9
 _BLOCK = 2000  # rows
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -88,3 +91,33 @@ def write_columns(path: str | PathLike[str], columns: Mapping[str, Any]) -> None
             cells = (block.tolist() if hasattr(block, "tolist") else map(as_cell, block) for block in blocks)
             writer.writerows(zip(*cells, strict=True))
         text.detach()
+
+
+def read_columns(path: str | PathLike[str], names: Sequence[str]) -> dict[str, list[Any]] | None:
+    """What `write_columns` wrote, even if a spreadsheet has saved it since. None if no header has all of `names`."""
+    text = read_text(path, _MOST_COLUMN_BYTES)
+    for separator in ",;\t":
+        rows = (row for row in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True) if any(row))
+        try:
+            headers = ([_from_cell(cell.strip()) for cell in row] for row in itertools.islice(rows, 5))
+            header = next((cells for cells in headers if set(names) <= set(cells)), None)
+            columns = list(itertools.zip_longest(*rows, fillvalue="")) if header else []
+        except csv.Error as error:
+            raise ValueError(f"{path} is not a table: {error}") from None
+        if header and columns:
+            pairs = zip(header, columns, strict=False)
+            return {name: [_value(cell, separator) for cell in column] for name, column in pairs if name}
+    return None
+
+
+def _from_cell(cell: str) -> str:
+    return cell[1:] if as_cell(cell[1:]) == cell else cell
+
+
+def _value(cell: str, separator: str) -> Any:
+    number = cell.strip() if separator == "," else cell.strip().replace(",", ".")
+    if re.fullmatch(r"-?(0|[1-9]\d*)", number):
+        return int(number)
+    if re.fullmatch(r"[+-]?((\d+\.\d*|\.\d+)(e[+-]?\d+)?|\d+e[+-]?\d+|nan|inf)", number, re.IGNORECASE):
+        return float(number)
+    return {"": None, "True": True, "False": False}.get(cell, _from_cell(cell))

@@ -14,6 +14,7 @@ from deap_ahx.arrays import Flags, Floats
 from deap_ahx.populations import read_points
 
 MOST_HYPERVOLUME_OBJECTIVES = 6  # summaries and reports leave it out above this, where it takes minutes
+_MOST_EXACT_OBJECTIVES = 31  # moocore's limit
 
 
 def igd(points: Any, front: Any) -> float:
@@ -66,7 +67,16 @@ def hypervolume(
         raise ValueError(f"reference must be one finite value for each objective, not {reference!r:.80}")
     values, maximized = _points(points, len(corner), maximize)
     signs = np.where(maximized, -1.0, 1.0)
-    return float(moocore.hypervolume(values * signs, corner * signs)) if len(values) else 0.0
+    return _volume(values * signs, corner * signs)
+
+
+def _volume(points: Floats, corner: Floats) -> float:
+    points = points[(points < corner).all(axis=1)]
+    if len(points) < 2:
+        return float(np.prod(corner - points, axis=1).sum())
+    if len(corner) > _MOST_EXACT_OBJECTIVES:
+        raise ValueError(f"an exact hypervolume takes at most {_MOST_EXACT_OBJECTIVES} objectives, not {len(corner)}")
+    return float(moocore.hypervolume(points, corner))
 
 
 def non_dominated(f: Floats) -> Flags:

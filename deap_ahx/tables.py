@@ -32,10 +32,10 @@ class Table:
     def width(self) -> int:
         return len(self.rows[0][1])
 
-    def numbers(self, places: Sequence[int], finite: bool = True) -> Floats:
+    def numbers(self, places: Sequence[int]) -> Floats:
         """These columns as numbers. The others may hold anything."""
         rows = [(line, [cells[place] for place in places]) for line, cells in self.rows]
-        values = np.array([[_number(self.path, line, cell, finite) for cell in cells] for line, cells in rows])
+        values = np.array([[_number(self.path, line, cell) for cell in cells] for line, cells in rows])
         _require_one_decimal_mark(self.path, rows)
         return values
 
@@ -44,7 +44,7 @@ class Table:
         """How many columns are named f1, f2, ...; without such names, all of them."""
         return sum(bool(re.fullmatch(r"[fF]\d+", name)) for name in self.header) or self.width
 
-    def columns(self, names: Sequence[str], kind: str, finite: bool = True) -> Floats:
+    def columns(self, names: Sequence[str], kind: str) -> Floats:
         """The columns with these names; failing that all columns, if there are as many."""
         for fold in (str, str.casefold):
             header = [fold(name) for name in self.header]
@@ -53,14 +53,14 @@ class Table:
                 numbered = re.fullmatch(r"([fx])(\d+)", wanted[-1])
                 if numbered and (following := f"{numbered[1]}{int(numbered[2]) + 1}") in header:
                     raise ValueError(f"{self.path} has a column {following}, but the problem has {len(names)} {kind}")
-                return self.numbers([header.index(name) for name in wanted], finite)
+                return self.numbers([header.index(name) for name in wanted])
         if self.width != len(names):
             shown = ", ".join(names) if len(names) < 5 else f"{names[0]} ... {names[-1]}"
             raise ValueError(
                 f"{self.path} has {self.width} columns, but the problem has {len(names)} {kind}; "
                 f"keep just those, or name them {shown} in a header"
             )
-        return self.numbers(range(self.width), finite)
+        return self.numbers(range(self.width))
 
 
 def read_table(path: str | PathLike[str]) -> Table:
@@ -128,8 +128,8 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _number(path: str | PathLike[str], line: int, cell: str, finite: bool) -> float:
-    if not _NUMBER.fullmatch(cell) or (not math.isfinite(value := float(cell.replace(",", "."))) and finite):
+def _number(path: str | PathLike[str], line: int, cell: str) -> float:
+    if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
         raise ValueError(f"{path}, line {line}: {cell[:40]!r} is not a finite number; write it like -1234.5")
     return value
 

@@ -22,7 +22,7 @@ from deap_ahx.schemes.registry import Algorithm, start
 
 
 def box(length, low=0.0, up=1.0):
-    return Box(np.full(length, low, float), np.full(length, up, float), np.zeros(length, bool))
+    return Box(np.full(length, low, float), np.full(length, up, float), *np.zeros((2, length), bool))
 
 
 def children(kernel, x, count=1, move=0, f=None, bounds=(0, 1), progress=0.0, **rates):

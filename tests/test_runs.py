@@ -176,6 +176,7 @@ def test_the_wrong_number_of_values_is_never_a_mere_failure(method, output):
 
 @each_scheme
 @pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.filterwarnings("ignore:the model changes")
 def test_a_function_that_changes_its_argument_harms_nothing(method, vectorized):
     def vandal(x):
         values = np.array(zdt1(x.T)).T

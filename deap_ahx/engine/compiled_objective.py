@@ -18,7 +18,7 @@ def compiled_objective(problem: Problem) -> Objective | None:
     """The problem as a kernel, or None if Python has to call it."""
     if isinstance(problem, Benchmark):
         return problem.objective
-    if is_jitted(problem.function) and not problem.vectorized:
+    if is_jitted(problem.function) and problem.plain and not problem.vectorized:
         return _adapted(problem.function, problem.n_obj, problem.n_constr > 0)
     return None
 

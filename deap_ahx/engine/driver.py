@@ -14,10 +14,15 @@ from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.here import Here
 from deap_ahx.evaluators.workers import PATIENCE
 from deap_ahx.interrupts import Interrupts
-from deap_ahx.notices import warn
+from deap_ahx.notices import Once, warn
 from deap_ahx.storage.saver import Saver
 
 Callback = Callable[[Result], Any]
+
+_ALTERED = (
+    "the model changes its argument in place, but the design is kept as it was before; "
+    "to evaluate, breed from and report the changed one, pass that step as Problem(..., repair=)"
+)
 
 
 class Driver:
@@ -26,8 +31,10 @@ class Driver:
         here = isinstance(evaluator.workers, Here)
         self._asynchronous = asynchronous and not here
         self._sprinter: Sprinter | None = None
+        self._warn = Once()
         with interrupts:  # this may compile
-            if here and isinstance(run.search, Evolution) and run.novelty is None and not run.problem.stochastic:
+            handled_singly = run.novelty or run.problem.stochastic or run.problem.repair
+            if here and isinstance(run.search, Evolution) and not handled_singly:
                 self._sprinter = Sprinter(run.problem, run.search, interrupts)
             run.search.prepare()
 
@@ -62,9 +69,11 @@ class Driver:
             for trial in run.batch():
                 evaluator.add(trial.number, trial.x)
         longest = 0.0
-        for number, (values, extras, seconds) in evaluator.collect():
+        for number, (values, extras, seconds, altered) in evaluator.collect():
             run.take_back(run.pending.out[number], values, extras)
             longest = max(longest, seconds)
+            if altered:
+                self._warn(_ALTERED)
         return longest
 
     def _queue_unfinished(self) -> None:
@@ -77,6 +86,8 @@ class Driver:
         run, evaluator, started = self._run, self._evaluator, time.monotonic()
         sprinter.deadline = started + min(PATIENCE, (run.stopping.max_seconds or np.inf) / 50)
         run.sprint(sprinter.advance, until)
+        if sprinter.altered:
+            self._warn(_ALTERED)
         error, sprinter.error = sprinter.error, None
         if error is not None:
             culprit, *others = run.pending.out.values()

@@ -10,7 +10,7 @@ from deap_ahx.engine import loop
 from deap_ahx.engine.first_population import random_designs
 from deap_ahx.engine.loop import ALLOWANCE, BUDGET, PAUSE_AT, PLANNED, SPENT, TRAILED
 from deap_ahx.engine.rows import Extras, Rows, Saved
-from deap_ahx.engine.search import PLAN_SIZE, Pace
+from deap_ahx.engine.search import LOCAL, MOVE, PLAN_SIZE, Pace
 from deap_ahx.engine.settings import Settings
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import MAX_PARENTS, Box
@@ -20,7 +20,6 @@ from deap_ahx.schemes import registry
 from deap_ahx.schemes.pool import MEMBERS
 
 _TRAIL_BYTES = 500_000  # small enough to stay in the processor's cache
-_MOVE, _LOCAL = MAX_PARENTS, MAX_PARENTS + 1  # places in a plan
 _SCRATCH = {"scratch", "found", "everyone"}  # parts of a scheme's state that need no saving
 
 
@@ -49,13 +48,15 @@ class Evolution:
             tally=np.zeros(ALLOWANCE + 1, np.int64),
             time_share=np.zeros(1),
             signs=problem.signs,
+            weights=np.ones(problem.n_constr),
             scale=np.ones(problem.n_obj),
             box=box,
             rates=registry.kernel_and_rates(settings.crossover)[1],
             n_position=getattr(problem, "n_position", 0),
         )
         self.tally = bench.tally
-        self.trail_extras: list[Extras] = []  # of the trail, then of the children that have values
+        self._trail_extras: list[Extras] = []  # of the trail, then of the children that have values
+        self._balanced = not problem.plain
         self._founders = 0  # children that wait until there is a whole first population
         self._objective: Objective | None = None
         self._steps: Iterator[int] | None = None
@@ -85,15 +86,17 @@ class Evolution:
     def admit(self, rows: Rows, plans: Ints) -> None:
         pool, (x, values, known), start = self._pool, self.brood(), 0
         while start < len(rows):
-            room = len(known) if plans[start, _MOVE] < 0 else self.pop_size - self._founders
+            room = len(known) if plans[start, MOVE] < 0 else self.pop_size - self._founders
             given = slice(start, min(start + room, len(rows)))
             start, count = given.stop, self._founders + given.stop - given.start
             places = slice(self._founders, count)
             x[places], values[places], known[:count] = rows.x[given], rows.values[given], True
             pool.parents[places] = plans[given, :MAX_PARENTS]
-            pool.moves[places], pool.local[places] = plans[given, _MOVE], plans[given, _LOCAL]
+            pool.moves[places], pool.local[places] = plans[given, MOVE], plans[given, LOCAL]
             self._founders = count if count < self.pop_size and not self.started else 0
             if not self._founders:
+                if self._balanced and not self.started:
+                    self._bench.weights[:] = _balancing_weights(values[:count, pool.f.shape[1] :])
                 self.tally[PLANNED], self.tally[PAUSE_AT] = count, 0
                 next(self.steps(self._objective))
                 self.tally[TRAILED] = 0
@@ -120,16 +123,21 @@ class Evolution:
         first = self._pool.first_child
         return self._bench.x[first:], self._bench.values[first:], self._bench.known
 
+    def keep_extras(self, child: int, extras: list[Extras]) -> None:
+        """During a sprint: those of the children from this one on."""
+        self._trail_extras += [None] * (int(self.tally[TRAILED]) + child - len(self._trail_extras)) + extras
+
     def set_pace(self, pace: Pace) -> None:
         self.tally[SPENT], self.tally[BUDGET], self._bench.time_share[0] = pace
         self.tally[ALLOWANCE] = 0
 
     def end_sprint(self) -> tuple[Rows, Rows, Ints]:
         """What the sprint admitted; the evaluated and then the other children of a batch cut short; their plans."""
-        (x, values, known), extras = self.brood(), self.trail_extras
+        (x, values, known), extras = self.brood(), self._trail_extras
         trailed, planned = int(self.tally[TRAILED]), int(self.tally[PLANNED])
-        self.tally[TRAILED], self.tally[PLANNED], self.trail_extras = 0, 0, []
+        self.tally[TRAILED], self.tally[PLANNED], self._trail_extras = 0, 0, []
         evaluated = int(known[:planned].sum())
+        extras += [None] * (trailed + planned - len(extras) if extras else 0)
         admitted = Rows(self._bench.trail_x[:trailed], self._bench.trail_values[:trailed], extras[:trailed])
         cut_short = Rows(x[:planned].copy(), values[:evaluated].copy(), extras[trailed : trailed + evaluated])
         return admitted, cut_short, self._plans(planned)
@@ -146,18 +154,25 @@ class Evolution:
 
     def _arrays(self) -> dict[str, np.ndarray]:
         bench, pool = self._bench, self._pool
-        own = {"x": bench.x, "values": bench.values, "scale": bench.scale}
+        own = {"x": bench.x, "values": bench.values, "scale": bench.scale, "weights": bench.weights}
         shared = {name: getattr(pool, name) for name in ("f", "violation", "merit", "counts", "rng")}
         return {**own, **shared, **dict(_named_arrays("state", self._state))}
 
     def _plans(self, count: int) -> Ints:
-        plans, pool = np.empty((count, PLAN_SIZE), np.int64), self._pool
+        plans, pool = np.zeros((count, PLAN_SIZE), np.int64), self._pool
         plans[:, :MAX_PARENTS] = pool.parents[:count]
-        plans[:, _MOVE], plans[:, _LOCAL] = pool.moves[:count], pool.local[:count]
+        plans[:, MOVE], plans[:, LOCAL] = pool.moves[:count], pool.local[:count]
         return plans
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_steps": None, "_objective": None}
+
+
+def _balancing_weights(g: Floats) -> Floats:
+    """Weights that give each constraint the same typical size among these designs."""
+    usable = np.abs(g[np.isfinite(g).all(axis=1)])
+    sizes = np.median(usable, axis=0) if len(usable) else np.zeros(g.shape[1])
+    return 1 / np.where(sizes > 0, sizes, 1.0)
 
 
 def _named_arrays(name: str, part: Any) -> Iterator[tuple[str, np.ndarray]]:

@@ -12,7 +12,6 @@ from deap_ahx.engine.rows import Rows
 from deap_ahx.files import write_columns
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.problems.problem import Problem
-from deap_ahx.tables import Table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,9 +25,9 @@ class Log:
     def __len__(self) -> int:
         return len(self.rows)
 
-    @property
+    @functools.cached_property
     def x(self) -> Floats:
-        return _read_only(self.rows.x)
+        return _read_only(self.problem.x_of(self.rows.x))
 
     @property
     def f(self) -> Floats:
@@ -47,9 +46,15 @@ class Log:
     def failed(self) -> Flags:
         return np.isinf(self.violation)
 
+    @functools.cached_property
+    def extras(self) -> list[dict[str, Any]]:
+        """For each evaluation, the outputs that are neither objectives nor limited."""
+        limits = self.problem.limits
+        return [{k: v for k, v in (each or {}).items() if k not in limits} for each in self.rows.all_extras()]
+
     def columns(self) -> dict[str, Any]:
         problem = self.problem
-        constraints = dict(zip(_constraint_names(problem), self.g.T, strict=True))
+        constraints = dict(zip(problem.constraint_names, self.g.T, strict=True)) if problem.plain else {}
         violation = {problem.spare_name("violation"): self.violation} if problem.n_constr else {}
         failed = {problem.spare_name("failed"): self.failed.astype(np.int64)}
         return {**design_columns(problem, self.rows), **constraints, **violation, **failed}
@@ -69,24 +74,19 @@ class Log:
 
 
 def design_columns(problem: Problem, rows: Rows) -> dict[str, Any]:
-    variables = zip(problem.variable_names, rows.x.T, problem.integer, strict=True)
-    columns = {name: list(map(int, column)) if whole else column for name, column, whole in variables}
-    return columns | dict(zip(problem.objective_names, rows.values.T, strict=False))
-
-
-def is_log(table: Table, problem: Problem) -> bool:
-    return problem.spare_name("failed") in table.header
-
-
-def logged_values(table: Table, problem: Problem) -> Floats:
-    values = table.columns([*problem.objective_names, *_constraint_names(problem)], "values", finite=False)
-    failed = table.columns([problem.spare_name("failed")], "flags")[:, 0] != 0
-    values[failed & np.isfinite(values).all(axis=1)] = np.nan  # marked by hand
-    return values
-
-
-def _constraint_names(problem: Problem) -> list[str]:
-    return [problem.spare_name(f"g{i + 1}") for i in range(problem.n_constr)]
+    """Variables, objectives, and the outputs that have names."""
+    columns: dict[str, Any] = dict(zip(problem.variable_names, problem.x_of(rows.x).T, strict=True))
+    for i in np.flatnonzero(problem.integer):
+        name = problem.variable_names[i]
+        labels = problem.variables[name].labels if problem.unordered[i] else None  # type: ignore[attr-defined]
+        columns[name] = [labels[int(number)] if labels else int(number) for number in columns[name]]
+    columns |= zip(problem.objective_names, rows.values.T, strict=False)
+    reserved = {"violation", "failed", *(problem.constraint_names if problem.plain else ())}
+    for name in dict.fromkeys([*problem.limits, *(name for extras in rows.extras for name in extras or ())]):
+        if name not in problem.objective_names:
+            column = [(extras or {}).get(name) for extras in rows.all_extras()]
+            columns[problem.spare_name(f"{name}_" if name in reserved else name)] = column
+    return columns
 
 
 def _read_only(array: Floats) -> Floats:

@@ -11,7 +11,7 @@ from deap_ahx.kernels.rng import uniform
 from deap_ahx.kernels.rows import copy_into, rescale
 from deap_ahx.kernels.schedule import progress_at
 from deap_ahx.kernels.scoring import score
-from deap_ahx.kernels.variation import Box, Mating, Rates, mutate, repair
+from deap_ahx.kernels.variation import Box, Mating, Rates, inherit_choices, mutate, repair
 from deap_ahx.problems.benchmark import Objective
 from deap_ahx.schemes.pool import MEMBERS, TRANSFERS, Pool, Scheme
 
@@ -38,6 +38,7 @@ class Bench(NamedTuple):
     tally: Ints  # indexed by the names above
     time_share: Floats  # one value
     signs: Floats  # -1 for a maximised objective
+    weights: Floats  # multiply the constraints
     scale: Floats  # see `Mating`
     box: Box
     rates: Rates
@@ -56,6 +57,7 @@ def _breed(bench: Bench, pool: Pool, count: int, cross: Cross) -> None:
         if alone or uniform(pool.rng) < rates.cxpb:
             cross(child, Mating(bench.x, members, bench.scale, parents, pool.moves[i], progress, box, rates, pool.rng))
             repair(child, box, pool.rng)
+            inherit_choices(child, bench.x[parents[0]], bench.x[parents[1]], box, pool.rng)
         else:
             copy_into(child, bench.x[parents[0]])
         mutate(child, box, 0.0 if alone else rates.mutations, rates.mutation_eta, pool.rng)
@@ -82,7 +84,7 @@ def _admit(bench: Bench, state: Any, pool: Pool, survive: Survive) -> None:
         copy_into(bench.trail_x[tally[TRAILED] + i], bench.x[first + i])
         copy_into(bench.trail_values[tally[TRAILED] + i], bench.values[first + i])
     rows = slice(first, first + count)
-    score(bench.values[rows], bench.signs, pool.f[rows], pool.violation[rows])
+    score(bench.values[rows], bench.signs, bench.weights, pool.f[rows], pool.violation[rows])
     pool.counts[TRANSFERS] = 0
     survive(state, pool, count)
     for i in range(pool.counts[TRANSFERS]):

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from deap_ahx.kernels.variation import Box, mutate
 
 _DIGEST_BYTES = 16
 _NUDGES = 30
+_MOST_REPAIRED_ALIKE = 100_000
 
 
 class Novelty:
@@ -33,17 +35,22 @@ class Novelty:
         for design in designs:
             self._add(design)
 
-    def claim(self, design: Floats) -> bool:
+    def claim(self, design: Floats, repair: Callable[[Floats], None]) -> bool:
         """Record `design`, first changing it if it is a repeat. False if no new design is left."""
         for nudge in range(_NUDGES):
             if self._add(design):
                 return True
             mutate(design, self._box, 1.0, 20.0 / (1 + nudge), self._rng)  # ever longer steps
-        while self._cursor is not None:
+            repair(design)
+        for _ in range(len(self._seen) + _MOST_REPAIRED_ALIKE):
+            if self._cursor is None:
+                break
             design[:] = self._cursor
+            repair(design)
             if self._add(design):
                 return True
             self._cursor = _following(self._cursor, self._box)
+        self._cursor = None
         return False
 
     def saved(self) -> Saved:

@@ -6,12 +6,11 @@ from os import PathLike
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from deap_ahx import checks, defaults
 from deap_ahx.arrays import Floats
 from deap_ahx.engine import resuming
-from deap_ahx.engine.first_population import checked_designs, read_initial
+from deap_ahx.engine.first_population import checked_genes, read_initial
 from deap_ahx.engine.pending import Trial
 from deap_ahx.engine.result import Result
 from deap_ahx.engine.rows import Rows
@@ -22,7 +21,8 @@ from deap_ahx.evaluators.policy import Policy
 from deap_ahx.notices import warn
 from deap_ahx.problems import identity
 from deap_ahx.problems.catalogue import get_problem
-from deap_ahx.problems.problem import Problem, WrongValues
+from deap_ahx.problems.outputs import WrongValues, as_floats, labelled
+from deap_ahx.problems.problem import Problem
 from deap_ahx.schemes.registry import Algorithm, Crossover
 from deap_ahx.storage import checkpoint
 
@@ -97,26 +97,28 @@ class Optimizer:
         count = None if n is None else checks.whole("n", n, 1)
         run.search.prepare()
         run.stopping.start_clock()
-        return run.pending.designs(run.batch() if count is None else run.hand_out(count))
+        return self.problem.x_of(run.pending.designs(run.batch() if count is None else run.hand_out(count)))
 
-    def tell(self, f: ArrayLike, g: ArrayLike | None = None, *, x: ArrayLike | None = None) -> None:
+    def tell(self, f: Any, g: Any = None, *, x: Any = None) -> None:
         """Report the objectives `f` and constraints `g` of the designs `x`. NaN marks a failure.
 
         `x` may hold any designs in any order, asked for or not. Without it, the values are those of all
-        designs that were asked for and still lack them, in that order.
+        designs that were asked for and still lack them, in that order. `f` may also be what the model
+        returned by name: a mapping, a list of them, or a table.
         """
         run, problem = self.run, self.problem
-        designs = None if x is None else checked_designs(problem, x, "x")
+        designs = None if x is None else checked_genes(problem, x, "x")
         if designs is None and not run.pending.out and not (run.evaluations == 0 and run.batch()):
             raise ValueError("no designs wait for values; call ask() before each tell(), or name the designs as x=")
-        if (g is None or np.size(g) == 0) == (problem.n_constr > 0):
+        by_name = g is None and labelled(f) is not None
+        if not by_name and (g is None or np.size(g) == 0) == (problem.n_constr > 0):
             raise WrongValues(f"the problem has {problem.n_constr} constraints; give g only if it has some")
         values = np.empty((len(run.pending.out if designs is None else designs), problem.n_obj + problem.n_constr))
-        f = checks.floats("f", f)
-        problem.store((f, checks.floats("g", g)) if problem.n_constr else f, values)
+        f, g = (as_floats(part) if type(part) is tuple and not labelled(part) else part for part in (f, g))  # rows
+        extras = problem.store((f, g) if problem.n_constr and not by_name else f, values) or [None] * len(values)
         trials = list(run.pending.out.values()) if designs is None else self._trials_of(designs)
-        for trial, row in zip(trials, values, strict=True):
-            run.take_back(trial, row, None)
+        for outcome in zip(trials, values, extras, strict=True):
+            run.take_back(*outcome)
 
     def result(self) -> Result:
         """The best designs so far."""
@@ -146,6 +148,8 @@ class Optimizer:
         given = {"max_evaluations": max_evaluations, "max_seconds": max_seconds, "tolerance": tolerance}
         with checkpoint.understood(path):
             options = {**options_from(saved["settings"]), **saved["limits"]}
+            if problem is None and saved["problem"].get("repair"):
+                warn(f"a file holds no repair function; to go on with it, write Optimizer.load({str(path)!r}, problem)")
             problem = problem or identity.rebuild(saved["problem"])
         options |= {name: value for name, value in given.items() if value is not None}
         optimizer = cls(problem, **options, initial=resuming.STORED)
@@ -161,7 +165,8 @@ class Optimizer:
             run.novelty.note(designs)
         trials = [trial or run.pending.new_trials(designs[i : i + 1])[0] for i, trial in enumerate(found)]
         for trial, design in zip(trials, designs, strict=True):
-            trial.x = design
+            if not np.array_equal(self.problem.x_of(trial.x[None]), self.problem.x_of(design[None])):
+                trial.x = design
         return trials
 
     def __getstate__(self) -> bytes:

@@ -69,6 +69,12 @@ class Result:
         return self.violation == 0
 
     @functools.cached_property
+    def designs(self) -> list[dict[str, Any]]:
+        """For each row of `x`, its variables, objectives, limited outputs and extras by name."""
+        problem, rows = self.problem, zip(self.rows.x, self.rows.values, self.rows.all_extras(), strict=True)
+        return [problem.design_of(genes) | problem.outputs_of(values, extras) for genes, values, extras in rows]
+
+    @functools.cached_property
     def archive(self) -> "Result":
         """The same result with every non-dominated design that was evaluated."""
         return dataclasses.replace(self, **_front(self.problem, self.candidates))
@@ -140,4 +146,9 @@ def _front(problem: Problem, rows: Rows) -> dict[str, Any]:
     best = rows.best(problem.signs)
     best = best[np.lexsort(best.values[:, : problem.n_obj].T[::-1])]
     violation = float(scored(best.values, problem.signs)[1].min(initial=np.inf))
-    return {"x": best.x.copy(), "f": best.values[:, : problem.n_obj].copy(), "violation": violation, "rows": best}
+    return {
+        "x": problem.x_of(best.x).copy(),
+        "f": best.values[:, : problem.n_obj].copy(),
+        "violation": violation,
+        "rows": best,
+    }

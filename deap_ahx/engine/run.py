@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from deap_ahx.arrays import Floats
+from deap_ahx.engine.equalities import Correcting
 from deap_ahx.engine.evolution import Evolution
-from deap_ahx.engine.first_population import box_of
 from deap_ahx.engine.history import History, Moment
+from deap_ahx.engine.keepsakes import Keepsakes
 from deap_ahx.engine.log import Log
 from deap_ahx.engine.novelty import Novelty
 from deap_ahx.engine.pending import Pending, Trial
@@ -19,7 +20,9 @@ from deap_ahx.engine.settings import Settings
 from deap_ahx.engine.stopping import Stopping
 from deap_ahx.kernels.rng import new_rng
 from deap_ahx.kernels.scoring import scored
+from deap_ahx.notices import Once
 from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.space import box_of, repaired
 
 
 class Run:
@@ -28,6 +31,10 @@ class Run:
         self.box = box_of(problem)
         rng, width = new_rng(settings.seed), problem.n_obj + problem.n_constr
         self.search: Search = Evolution(problem, settings, self.box, rng)
+        if problem.equalities:
+            self.search = Correcting(self.search, problem, self.box)
+        self._rng, self._warn = rng, Once()
+        self.keepsakes = Keepsakes()
         self.novelty = Novelty(self.box, rng) if settings.unique else None
         self.pending = Pending(problem.n_var, width)
         self.record = Record(problem.n_var, width, problem.signs, log_megabytes)
@@ -53,6 +60,7 @@ class Run:
         if self.novelty is not None:
             self.novelty.note(earlier.x)
         self.search.admit(earlier, np.zeros((len(earlier), PLAN_SIZE), np.int64))
+        self.keepsakes.add(earlier, self.search.population())
         self.record.add(earlier)
 
     def begin_with(self, designs: Floats) -> None:
@@ -65,8 +73,10 @@ class Run:
         """Up to `count` trials that nobody has yet."""
         pending, trials = self.pending, list[Trial]()
         while len(trials) < count and (pending.fresh or self._propose(count - len(trials))):
-            trial = pending.fresh.popleft()
-            if self.novelty is None or self.novelty.claim(trial.x):
+            trial = pending.fresh[0]
+            self._repair(trial.x)
+            if self.novelty is None or self.novelty.claim(trial.x, self._repair):
+                pending.fresh.popleft()
                 trials.append(pending.out.setdefault(trial.number, trial))
             else:
                 pending.fresh.clear()
@@ -115,7 +125,7 @@ class Run:
 
     def result(self, stopped_by: str | None = None) -> Result:
         unadmitted, _ = self.pending.evaluated()
-        signs, latest = self.problem.signs, joined([self.search.population(), unadmitted])
+        signs, latest = self.problem.signs, joined([self.keepsakes.attach(self.search.population()), unadmitted])
         moments = [moment for moment in self.history.moments if moment.evaluations < self.evaluations]
         moments += [Moment(self.evaluations, *scored(latest.values, signs))] if len(latest) else []
         logged, full = self.record.log(), self.record.full
@@ -144,8 +154,14 @@ class Run:
             part.restore(saved[name])
 
     def _parts(self) -> Saved:
-        names = ("search", "pending", "record", "history", "stopping", "novelty")
+        names = ("search", "pending", "record", "history", "stopping", "novelty", "keepsakes")
         return {name: part for name in names if (part := getattr(self, name)) is not None}
+
+    def _repair(self, genes: Floats) -> None:
+        if self.problem.repair is not None:
+            genes[:] = repaired(self.problem, genes, self.box, self._rng)
+            for i in np.flatnonzero((genes < self.box.low) | (genes > self.box.up))[:1]:
+                self._warn(f"repair has moved {self.problem.variable_names[i]} out of its bounds, and it stays there")
 
     def _propose(self, wanted: int) -> bool:
         self._admit()
@@ -167,6 +183,8 @@ class Run:
         self.spent += len(admitted)
         self.failures += _failures(admitted, self.problem.signs)
         self._note_history(self.spent)
+        if admitted.extras:
+            self.keepsakes.add(admitted, self.search.population())
         self.record.add(admitted)
         if self.spent >= self.stopping.next_look:
             self.stopping.convergence.look(self.spent, *scored(self.record.archive().values, self.problem.signs))

@@ -6,7 +6,8 @@ from deap_ahx.arrays import Floats, Ints
 from deap_ahx.engine.rows import Rows, Saved
 from deap_ahx.kernels.variation import MAX_PARENTS
 
-PLAN_SIZE = MAX_PARENTS + 2  # a search's note on a design, which comes back with its values; zeros for a stranger's
+# A plan is a search's note on a design, which comes back with its values. A stranger's design has zeros.
+MOVE, LOCAL, CORRECTIONS, PLAN_SIZE = range(MAX_PARENTS, MAX_PARENTS + 4)  # places after those of the parents
 
 
 class Pace(NamedTuple):

@@ -21,7 +21,7 @@ class Sprinter:
         self._x, self._values, self._known = search.brood()
         self._designs = list(self._x)
         self._stride = 1
-        self.deadline = 0.0
+        self.deadline, self.altered = 0.0, False
         self.error: Exception | None = None
         search.steps(self._objective)
 
@@ -52,17 +52,25 @@ class Sprinter:
             if time.monotonic() > self.deadline:
                 return False
             try:
-                self._problem.fill(self._x[:count].copy(), self._values[:count])
+                extras = self._problem.fill(argument := self._x[:count].copy(), self._values[:count])
             except Exception as error:
                 self.error = error
                 return False
+            self.altered |= argument.tobytes() != self._x[:count].tobytes()
+            if extras:
+                self._search.keep_extras(0, extras)
             self._known[:count] = True
         return True
 
     def _one_by_one(self) -> bool:
         # With a cheap function these lines are most of a run's time, hence the raw views.
         problem, values, known, designs = self._problem, self._values, self._known.data, self._designs
-        function, simple, now, deadline = problem.function, not problem.n_constr, time.monotonic, self.deadline
+        function, simple, now, deadline = (
+            problem.function,
+            problem.plain and not problem.n_constr,
+            time.monotonic,
+            self.deadline,
+        )
         pack, buffer, row_bytes = struct.Struct(f"{problem.n_obj}d").pack_into, values.data, values.strides[0]
         assert function is not None
         for count in iter(self._search.steps(None).__next__, 0):
@@ -70,16 +78,21 @@ class Sprinter:
                 if now() > deadline:
                     return False
                 try:
+                    argument, extras = designs[child].copy(), None
                     if simple:
-                        output = function(designs[child].copy())
+                        output = function(argument)
                         try:
                             pack(buffer, child * row_bytes, *(output if type(output) in _SEQUENCES else ()))
                         except struct.error:  # the careful way takes the rest, or explains what is wrong
-                            problem.store(output, values[child])
+                            extras = problem.store(output, values[child])
                     else:
-                        problem.fill(designs[child].copy(), values[child])
+                        extras = problem.fill(argument, values[child])
                 except Exception as error:
                     self.error = error
                     return False
+                if extras:
+                    self._search.keep_extras(child, [extras])
+                if not child and argument.tobytes() != designs[0].tobytes():  # one a batch is enough to notice a habit
+                    self.altered = True
                 known[child] = True
         return True

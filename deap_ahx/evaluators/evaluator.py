@@ -11,7 +11,8 @@ from deap_ahx.evaluators.policy import Policy
 from deap_ahx.evaluators.workers import Lost, Measured, Task
 from deap_ahx.interrupts import Interrupts
 from deap_ahx.notices import add_note
-from deap_ahx.problems.problem import Problem, WrongValues
+from deap_ahx.problems.outputs import WrongValues
+from deap_ahx.problems.problem import Problem
 
 _MODEL_STREAM = 2  # keeps a model's random numbers apart from the search's
 

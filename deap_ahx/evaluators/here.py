@@ -8,7 +8,8 @@ import numpy as np
 
 from deap_ahx.evaluators.workers import Measured, Outcome, Task, measure
 from deap_ahx.interrupts import Interrupts
-from deap_ahx.problems.problem import Problem, WrongValues
+from deap_ahx.problems.outputs import WrongValues
+from deap_ahx.problems.problem import Problem
 
 
 class Here:
@@ -51,12 +52,13 @@ class Here:
     def _all_at_once(self) -> Iterator[Outcome]:
         problem, tasks, started = self._problem, self._tasks, time.monotonic()
         values = np.empty((len(tasks), problem.n_obj + problem.n_constr))
+        x = np.array([task.x for task in tasks])
         try:
             with self._interrupts:
-                problem.fill(np.array([task.x for task in tasks]), values, tasks[0].seed)
+                extras = problem.fill(argument := x.copy(), values, tasks[0].seed) or [None] * len(x)
         except Exception as error:
             self.matrix_failed(error, len(tasks))
             return
-        seconds = time.monotonic() - started
-        for task, row in zip(self.withdraw(), values, strict=True):
-            yield task, Measured(row, None, seconds)
+        seconds, altered = time.monotonic() - started, not np.array_equal(argument, x)
+        for task, row, its_extras in zip(self.withdraw(), values, extras, strict=True):
+            yield task, Measured(row, its_extras, seconds, altered)

@@ -22,6 +22,7 @@ class Measured(NamedTuple):
     values: Floats
     extras: dict[str, Any] | None = None
     seconds: float = 0.0
+    altered: bool = False  # whether the model changed its argument
 
 
 Outcome = tuple[Task, Measured | BaseException]
@@ -45,8 +46,8 @@ class Workers(Protocol):
 
 def measure(problem: Problem, task: Task) -> Measured:
     values, started = np.empty(problem.n_obj + problem.n_constr), time.monotonic()
-    extras = problem.fill(task.x.copy(), values, task.seed)
-    return Measured(values, extras, time.monotonic() - started)
+    extras = problem.fill(argument := task.x.copy(), values, task.seed)
+    return Measured(values, extras, time.monotonic() - started, argument.tobytes() != task.x.tobytes())
 
 
 def too_slow(timeout: float) -> TimeoutError:

@@ -5,6 +5,8 @@ import numpy as np
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 
+_RUN = 32
+
 
 @helper
 def positions(count: int) -> Ints:
@@ -41,23 +43,47 @@ def column(f: Floats, k: int) -> Floats:
 def sort_by(order: Ints, key: Floats) -> None:
     """Sort `order` in place by ascending key[order[i]]: a stable merge sort, linear on sorted input."""
     count = len(order)
-    left = np.empty(count, np.int64)
-    width = 1
+    keys, spare_keys, spare = np.empty(count, np.float64), np.empty(count, np.float64), np.empty(count, np.int64)
+    ascending = True
+    for i in range(count):
+        keys[i] = key[order[i]] if key[order[i]] < np.inf else np.inf  # NaN would leave a place unfilled
+        ascending &= i == 0 or keys[i - 1] <= keys[i]
+    if ascending:
+        return
+    # Counting the lesser keys gives each item's place in its run, with no branch to mispredict.
+    for start in range(0, count, _RUN):
+        run = keys[start : start + _RUN]
+        for i in range(len(run)):
+            place = start
+            for j in range(len(run)):
+                place += (run[j] < run[i]) | ((run[j] == run[i]) & (j < i))
+            spare_keys[place], spare[place] = run[i], order[start + i]
+    source, source_keys, target, target_keys, width = spare, spare_keys, order, keys, _RUN
     while width < count:
-        for start in range(0, count - width, 2 * width):
-            right, end = start + width, min(start + 2 * width, count)
-            if key[order[right - 1]] <= key[order[right]]:
-                continue
-            for i in range(width):
-                left[i] = order[start + i]
-            i, out = 0, start
-            while i < width:
-                from_right = right < end and key[order[right]] < key[left[i]]
-                order[out] = order[right] if from_right else left[i]
-                right += from_right
-                i += not from_right
-                out += 1
-        width *= 2
+        for start in range(0, count, 2 * width):
+            _merge(
+                source,
+                source_keys,
+                target,
+                target_keys,
+                start,
+                min(start + width, count),
+                min(start + 2 * width, count),
+            )
+        source, source_keys, target, target_keys, width = target, target_keys, source, source_keys, 2 * width
+    for i in range(count):
+        order[i] = source[i]
+
+
+@lean_helper
+def _merge(source: Ints, keys: Floats, target: Ints, target_keys: Floats, left: int, middle: int, end: int) -> None:
+    right = middle
+    for out in range(left, end):
+        from_right = left == middle or (right < end and keys[right] < keys[left])
+        taken = right if from_right else left
+        target[out], target_keys[out] = source[taken], keys[taken]
+        right += from_right
+        left += not from_right
 
 
 @lean_helper

@@ -1,26 +1,30 @@
 """From a model's values to what selection sees: minimised objectives and one violation."""
 
+import functools
+
 import numpy as np
 
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.dominance import mark_failures
 from deap_ahx.kernels.jit import lean_kernel
 
+_ones = functools.cache(np.ones)
+
 
 @lean_kernel
-def score(values: Floats, signs: Floats, f: Floats, violation: Floats) -> None:
+def score(values: Floats, signs: Floats, weights: Floats, f: Floats, violation: Floats) -> None:
     for row in range(len(f)):
         for k in range(len(signs)):
             f[row, k] = signs[k] * values[row, k]
         violation[row] = 0.0
         for k in range(len(signs), values.shape[1]):
             if not values[row, k] <= 0.0:  # lets a NaN through
-                violation[row] += values[row, k]
+                violation[row] += weights[k - len(signs)] * values[row, k]
     mark_failures(f, violation)
 
 
 def scored(values: Floats, signs: Floats) -> tuple[Floats, Floats]:
     """Minimised objectives and summed violations, for rows of objectives followed by constraints."""
     f, violation = np.empty((len(values), len(signs))), np.empty(len(values))
-    score(values, signs, f, violation)
+    score(values, signs, _ones(values.shape[1] - len(signs)), f, violation)
     return f, violation

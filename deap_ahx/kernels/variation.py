@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
-from deap_ahx.kernels.rng import Rng, uniform
+from deap_ahx.kernels.rng import Rng, below, uniform
 
 MAX_PARENTS = 6
 
@@ -14,6 +14,7 @@ class Box(NamedTuple):
     low: Floats
     up: Floats
     integer: Flags
+    unordered: Flags  # integers that only name a choice
 
 
 class Rates(NamedTuple):
@@ -100,6 +101,17 @@ def repair(child: Floats, box: Box, rng: Rng) -> None:
 
 
 @lean_helper
+def inherit_choices(child: Floats, x1: Floats, x2: Floats, box: Box, rng: Rng) -> None:
+    """Nothing lies between two choices, so each comes from one parent, whatever the crossover made of it."""
+    any_choice = False
+    for i in range(len(child)):
+        any_choice |= box.unordered[i]
+    for i in range(len(child) if any_choice else 0):
+        if box.unordered[i]:
+            child[i] = x1[i] if uniform(rng) < 0.5 else x2[i]
+
+
+@lean_helper
 def _mutated_gene(value: float, low: float, up: float, integer: bool, eta: float, rng: Rng) -> float:
     """Bounded polynomial mutation. An integer moves by at least 1, or a short range would freeze it."""
     u = uniform(rng)
@@ -125,5 +137,7 @@ def mutate(child: Floats, box: Box, mutations: float, eta: float, rng: Rng) -> N
         if skip >= len(child) - 1 - i:
             return
         i += 1 + int(skip)
-        if box.low[i] < box.up[i]:
+        if box.unordered[i] and box.up[i] > 0:  # any other choice
+            child[i] = (child[i] + 1 + below(rng, int(box.up[i]))) % (box.up[i] + 1)
+        elif box.low[i] < box.up[i]:
             child[i] = _mutated_gene(child[i], box.low[i], box.up[i], box.integer[i], eta, rng)

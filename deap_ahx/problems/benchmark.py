@@ -36,7 +36,7 @@ class Benchmark(Problem):
         """Evenly spread points of the Pareto front, computed from the problem's definition."""
         return self._front().copy()
 
-    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> None:
+    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> Any:
         if x.ndim == 1:
             self.objective(x, values, self.n_position)
         else:

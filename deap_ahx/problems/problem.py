@@ -1,6 +1,6 @@
 """A function to optimise, with its bounds and the meaning of its values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,9 @@ from numpy.typing import ArrayLike
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
+from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part
 
 Seed = tuple[int, ...] | None
-
-
-class WrongValues(ValueError):
-    """The function's output does not fit the problem. That is a mistake, never a failed evaluation."""
 
 
 class Problem:
@@ -32,7 +29,13 @@ class Problem:
 
     A `stochastic` function is called as `function(x, rng=generator)`, with a generator that the run seeds for
     that evaluation. A `version` says which model this is, so that checkpoints and studies need not test it.
+    `repair` turns a design into the one to evaluate and breed from.
+
+    A mapping, Series or DataFrame is read by its labels: the objectives' names, and g1, g2, ... for constraints.
+    What else it holds is kept as extras.
     """
+
+    plain = True  # the function takes genes as they are
 
     def __init__(
         self,
@@ -49,14 +52,16 @@ class Problem:
         name: str | None = None,
         variable_names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
+        repair: Callable[..., Any] | None = None,
         stochastic: bool = False,
         version: str | int | None = None,
     ) -> None:
-        if function is not None and not callable(function):
-            raise TypeError(f"function must be callable, not {function!r:.80}")
+        for role, given in ("function", function), ("repair", repair):
+            if given is not None and not callable(given):
+                raise TypeError(f"{role} must be callable, not {given!r:.80}")
         if n_var is None and (n_var := checks.length_of(low, up, integer, variable_names)) is None:
             raise ValueError(f"low={low!r} and up={up!r} do not say how many variables there are; give n_var")
-        self.function = function
+        self.function, self.repair = function, repair
         self.n_var = checks.whole("n_var", n_var, 1, checks.MAX_VARIABLES)
         self.n_obj = checks.whole("n_obj", n_obj, 1, checks.MAX_OBJECTIVES)
         self.n_constr = checks.whole("n_constr", n_constr, 0, checks.MAX_VARIABLES)
@@ -73,77 +78,171 @@ class Problem:
         if len(set(names)) < len(names):
             repeated = next(name for name in names if names.count(name) > 1)
             raise ValueError(f"the name {repeated!r} is used twice; give each variable and objective its own")
+        self._named = {"variables": variable_names is not None, "objectives": objective_names is not None}
+        self.constraint_names = tuple(self.spare_name(f"g{i + 1}") for i in range(self.n_constr))
+        self.output_names = self.objective_names + self.constraint_names
+        self.gene_low, self.gene_up, self.whole = self.low, self.up, self.integer
+        self.unordered = np.zeros(self.n_var, np.bool_)
+        self.limits: dict[str, tuple[float | None, float | None]] = {}
+        self.equalities: dict[str, tuple[float, float]] = {}  # outputs, each with its target and tolerance
+
+    @staticmethod
+    def named(
+        model: Callable[..., Any] | None,
+        variables: Mapping[str, Any],
+        *,
+        minimize: Sequence[str] | str = (),
+        maximize: Sequence[str] | str = (),
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        equality_tolerance: float = 1e-4,
+        repair: Callable[..., Any] | None = None,
+        name: str | None = None,
+        stochastic: bool = False,
+        version: str | int | None = None,
+    ) -> "Problem":
+        """A model that takes `variables` as keywords and returns a mapping.
+
+        >>> from deap_ahx import Choice, Real
+        >>> model = lambda width, alloy: {"cost": width * len(alloy), "life": width, "sag": 1 / width}
+        >>> variables = {"width": Real(1, 8), "alloy": Choice(["tin", "steel"])}
+        >>> problem = Problem.named(model, variables, minimize="cost", maximize="life", limits={"sag": (None, 0.5)})
+        >>> problem({"width": 2, "alloy": "steel"})
+        array([10.,  2.])
+
+        A limit is `(least, most)`, with None for an open end. Equal ends make an equality, which is met within
+        `equality_tolerance` times the target, or within that itself if the target is 0. The mapping's other
+        keys are kept as extras. `repair` takes the same keywords, and returns a mapping of those that it changes.
+        """
+        from deap_ahx.problems.named import NamedProblem
+
+        options = {"repair": repair, "name": name, "stochastic": stochastic, "version": version}
+        return NamedProblem(model, variables, minimize, maximize, limits or {}, equality_tolerance, **options)
 
     @classmethod
     def from_pymoo(cls, problem: Any) -> "Problem":
-        """A pymoo problem with real or integer variables. An equality is met within 1e-4, as in pymoo."""
-        if getattr(problem, "vars", None) or problem.xl is None or problem.xu is None:
-            raise ValueError(f"{type(problem).__name__} needs bounds xl and xu; pymoo's mixed `vars` are not supported")
-        n_constr = problem.n_ieq_constr + problem.n_eq_constr
+        """A pymoo problem with real, integer or mixed variables. An equality is met within 1e-4, as in pymoo."""
+        from deap_ahx.problems.pymoo_bridge import converted
 
-        def function(x: Floats) -> Any:
-            f, g, h = problem.evaluate(x, return_values_of=["F", "G", "H"])
-            parts = [g] * (problem.n_ieq_constr > 0) + ([np.abs(h) - 1e-4] if problem.n_eq_constr else [])
-            return (f, np.hstack(parts)) if n_constr else f
+        return converted(problem)
 
-        return Problem(
-            function,
-            problem.xl,
-            problem.xu,
-            n_var=problem.n_var,
-            n_obj=problem.n_obj,
-            n_constr=n_constr,
-            integer=problem.vtype in (int, bool),
-            vectorized=True,
-            name=type(problem).__name__,
-        )
-
-    def spare_name(self, name: str) -> str:
-        """A name like this for a column of our own, which no variable or objective has."""
-        return self.spare_name(f"{name}_") if name in self.variable_names + self.objective_names else name
-
-    def __call__(self, x: ArrayLike) -> Floats:
+    def __call__(self, x: Any) -> Floats:
         """The objectives of one design, or of each row of a matrix. Registers as a toolbox's `evaluate`."""
         return self.evaluate(x)[0]
 
-    def evaluate(self, x: ArrayLike) -> tuple[Floats, Floats]:
+    def evaluate(self, x: Any) -> tuple[Floats, Floats]:
         """The objectives and the constraint values of one design, or of each row of a matrix."""
-        designs = checks.floats("x", x)
-        if designs.ndim not in (1, 2) or designs.shape[-1] != self.n_var:
-            raise ValueError(f"x has shape {designs.shape}, but a design has {self.n_var} variables")
+        designs = self.read_x(x, "x", keep_shape=True)
         values = np.empty((*designs.shape[:-1], self.n_obj + self.n_constr))
-        self.fill(designs, values)
+        self.fill(self.genes_of(designs.reshape(-1, self.n_var)).reshape(designs.shape), values)
         return values[..., : self.n_obj], values[..., self.n_obj :]
 
-    def violation(self, x: ArrayLike) -> Floats:
+    def violation(self, x: Any) -> Floats:
         """The sum of the unmet constraints. Registers as a toolbox's `violation`."""
         return np.maximum(self.evaluate(x)[1], 0.0).sum(axis=-1)
 
-    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> dict[str, Any] | None:
-        """Write the objectives, then the constraints, of a design or a matrix that the function may change."""
+    def decode(self, x: Any) -> Any:
+        """One design as a dict of its variables, or a list of those for a matrix."""
+        designs = self.read_x(x, "x", keep_shape=True)
+        decoded = [self.design_of(genes) for genes in self.genes_of(np.atleast_2d(designs))]
+        return decoded if designs.ndim == 2 else decoded[0]
+
+    # The rest serves the engine.
+
+    def spare_name(self, name: str) -> str:
+        """A name like this for a column of our own, which no variable or objective has."""
+        taken = name in self.objective_names or name in self.variable_names
+        return self.spare_name(f"{name}_") if taken else name
+
+    def x_of(self, genes: Floats) -> Floats:
+        """Rows of genes as the user sees them. See `variables`."""
+        return genes
+
+    def genes_of(self, x: Floats) -> Floats:
+        return x
+
+    def design_of(self, genes: Floats) -> dict[str, Any]:
+        parts = zip(self.variable_names, genes.tolist(), self.integer, strict=True)
+        return {name: int(gene) if whole else gene for name, gene, whole in parts}
+
+    def outputs_of(self, values: Floats, extras: dict[str, Any] | None) -> dict[str, Any]:
+        others = {self.spare_name(name): value for name, value in (extras or {}).items()}
+        return {**dict(zip(self.objective_names, values.tolist(), strict=False)), **others}
+
+    def numbers_of(self, name: str, column: Any) -> Floats:
+        return np.atleast_1d(checks.floats(name, column))
+
+    def read_x(self, given: Any, role: str, keep_shape: bool = False) -> Floats:
+        """Designs from arrays or by label, a row for each; with `keep_shape`, a single one as a vector."""
+        found = self._labels(given, "variables", self.variable_names)
+        if found is None:
+            x = checks.floats(role, given)
+        else:
+            require_labels(found, self.variable_names, role)
+            x = np.column_stack(np.broadcast_arrays(*(self.numbers_of(n, found[n]) for n in self.variable_names)))
+            single = len(x) == 1 and not isinstance(given, list) and getattr(given, "ndim", 1) < 2
+            x = x[0] if single else x
+        if x.shape[-1:] != (self.n_var,) or x.ndim > 2:
+            raise ValueError(f"{role} has shape {x.shape}, but a design has {self.n_var} variables")
+        return x if keep_shape else np.atleast_2d(x)
+
+    def repaired(self, genes: Floats) -> Floats:
+        assert self.repair is not None
+        argument = genes.copy()
+        mended = self.repair(argument)
+        x = self.read_x(argument if mended is None else mended, "repair's design")[0]
+        return np.where(self.integer, x.round(), x)
+
+    def model(self) -> Callable[..., Any]:
         if self.function is None:
             raise WrongValues("this problem has no function; give it one, or use Optimizer's ask and tell")
-        options = {"rng": np.random.default_rng(seed)} if self.stochastic else {}
-        if self.vectorized:
-            self.store(self.function(np.atleast_2d(x), **options), np.atleast_2d(values))
-        elif x.ndim == 1:
-            self.store(self.function(x, **options), values)
-        else:
-            for design, row in zip(x, values, strict=True):
-                self.store(self.function(design, **options), row)
-        return None
+        return self.function
 
-    def store(self, output: Any, values: Floats) -> None:
-        """Write what the function returned."""
+    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> Any:
+        """Write the objectives, then the constraints, of genes that the function may change. Returns as `store`."""
+        function, options = self.model(), {"rng": np.random.default_rng(seed)} if self.stochastic else {}
+        if self.vectorized and x.ndim == 1:
+            return (self.store(function(x[None], **options), values[None]) or [None])[0]
+        if self.vectorized or x.ndim == 1:
+            return self.store(function(x, **options), values)
+        return [self.store(function(design, **options), row) for design, row in zip(x, values, strict=True)]
+
+    def store(self, output: Any, values: Floats) -> Any:
+        """Write what the function returned. Returns any extras: a dict, or for a matrix a list of them."""
         if not self.n_constr:
-            _store_part(output, values, "objective", "n_obj")
-        elif isinstance(output, tuple | list) and len(output) == 2:
-            _store_part(output[0], values[..., : self.n_obj], "objective", "n_obj")
-            _store_part(output[1], values[..., self.n_obj :], "constraint", "n_constr")
-        else:
+            return self._store_part(output, values, self.objective_names)
+        if isinstance(output, tuple | list) and len(output) == 2 and not self._rows_of_everything(output):
+            store_part(
+                _by_position(output[1], self.constraint_names), values[..., self.n_obj :], "constraint", "n_constr"
+            )
+            return self._store_part(output[0], values[..., : self.n_obj], self.objective_names)
+        if labelled(output) is None:
             raise WrongValues(
                 f"with constraints the function must return (objectives, constraints), not {output!r:.80}"
             )
+        return self._store_part(output, values, self.objective_names + self.constraint_names)
+
+    def _rows_of_everything(self, output: Sequence[Any]) -> bool:
+        return isinstance(output[0], Mapping) and self.constraint_names[0] in output[0]
+
+    def _store_part(self, output: Any, target: Floats, names: tuple[str, ...]) -> Any:
+        found = (
+            None if type(output) is np.ndarray and not output.dtype.names else self._labels(output, "objectives", names)
+        )
+        if found is None:
+            return store_part(output, target, "objective", "n_obj")
+        require_labels(found, names, "the output")
+        for k, name in enumerate(names):
+            store_part(np.nan if found[name] is None else found[name], target[..., k : k + 1], name, "its count")
+        if target.ndim == 1 or len(found) == len(names):
+            return extras_of(found, frozenset(names))
+        return extras_by_row(found, frozenset(names), len(target))
+
+    def _labels(self, given: Any, kind: str, names: Sequence[str]) -> Mapping[Any, Any] | None:
+        """Labels that are none of ours count only if ours were chosen, or there is no order to fall back on."""
+        found = labelled(given)
+        if found is None or any(name in found for name in names) or isinstance(given, Mapping):
+            return found
+        return found if self._named[kind] and not isinstance(given, tuple) else None
 
     def __repr__(self) -> str:
         name = f" {self.name}" if self.name else ""
@@ -151,27 +250,11 @@ class Problem:
         return f"<Problem{name}: {self.n_var} variables, {self.n_obj} objectives{constraints}>"
 
 
-def _store_part(output: Any, target: Floats, kind: str, option: str) -> None:
-    try:
-        if output is None:
-            raise TypeError
-        if target.ndim == 2 and isinstance(output, tuple):  # `return f1, f2`: a column each
-            output = np.column_stack(output)
-        values = np.asarray(output, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise WrongValues(f"expected {kind} values as numbers, but got {output!r:.80}") from None
-    if values.shape == target.shape:
-        target[...] = values
-    elif values.size == target.size and values.squeeze().ndim <= 1 and target.squeeze().ndim <= 1:
-        target[...] = values.reshape(target.shape)
-    elif values.size == 1 and np.isnan(values).all():  # a bare NaN reports a failure
-        target[...] = np.nan
-    elif target.ndim == 1:
-        raise WrongValues(f"got {values.size} {kind} values, but {option} is {target.size}")
-    else:
-        raise WrongValues(
-            f"got {kind} values of shape {values.shape}, not {target.shape}: a row a design, {option} wide"
-        )
+def _by_position(constraints: Any, names: Sequence[str]) -> Any:
+    """The order of constraints does not matter, so any labels will do."""
+    if not isinstance(constraints, Mapping):
+        return constraints
+    return tuple(constraints[name] for name in (names if set(names) <= set(constraints) else constraints))
 
 
 def _names(option: str, names: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:

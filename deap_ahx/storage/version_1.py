@@ -13,6 +13,7 @@ def migrated(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
     x, values = arrays["run.x"], _values(header["problem"], arrays)
     _, distinct = np.unique(x[: arrays["pool.counts"][0]], axis=0, return_index=True)
     search = {name.removeprefix("pool."): part for name, part in arrays.items() if name.startswith(("pool.", "state."))}
+    search["weights"] = np.ones(header["problem"]["n_constr"])
     run = {
         "spent": spent,
         "failures": failures,
@@ -24,6 +25,7 @@ def migrated(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
             "unlogged": spent - len(distinct),
             "summed": len(distinct),
         },
+        "keepsakes": {"extras": []},
         "history": _history(arrays),
         "stopping": {"seconds": 0.0, "convergence": None},
         "novelty": {"digests": arrays.get("seen"), "exhausted": header["exhausted"]},
@@ -52,7 +54,7 @@ def _pending(arrays: dict[str, np.ndarray], spent: int, planned: int) -> dict[st
         "values": arrays["run.values"][:planned][known],
         "extras": [],
         "numbers": (spent + order).tolist(),
-        "plans": np.column_stack([arrays["pool.parents"], moves, local])[order],
+        "plans": np.column_stack([arrays["pool.parents"], moves, local, np.zeros_like(moves)])[order],
         "out": claimed - int(known.sum()),
         "numbered": spent + planned,
     }

@@ -56,7 +56,7 @@ def _probe(job: Job) -> Record:
     values = np.empty((len(designs), problem.n_obj + problem.n_constr))
     for i, design in enumerate(designs):
         try:
-            problem.fill(design.copy(), values[i], (i,))
+            problem.fill(problem.repaired(design) if problem.repair else design.copy(), values[i], (i,))
         except Exception:
             values[i] = np.nan
     return Record(job.cell, job.number, job.seed, front=pack(values))

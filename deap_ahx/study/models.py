@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from deap_ahx.engine.first_population import box_of, spread_over
 from deap_ahx.evaluators.travel import packed
 from deap_ahx.notices import warn
 from deap_ahx.problems.benchmark import Benchmark
+from deap_ahx.problems.space import box_of, spread_over
 from deap_ahx.study.job import Job, Probe
 from deap_ahx.study.spec import Cell, Spec, Subject, digest
 from deap_ahx.study.store import Record, Store, unpack

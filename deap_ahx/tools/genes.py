@@ -43,7 +43,7 @@ class Bounds:
                 near_low, near_up = lows.astype(dtype), ups.astype(dtype)
                 lows = np.where(near_low < lows, np.nextafter(near_low, near_up), near_low).astype(np.float64)
                 ups = np.where(near_up > ups, np.nextafter(near_up, near_low), near_up).astype(np.float64)
-        return Box(lows, ups, integers)
+        return Box(lows, ups, integers, np.zeros(length, np.bool_))
 
 
 def _filled(bound: Any, missing: float) -> Floats:

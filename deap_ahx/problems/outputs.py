@@ -1,0 +1,107 @@
+"""Reading what a model returns, by position or by label."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from deap_ahx.arrays import Floats
+from deap_ahx.notices import warn
+
+_PLAIN = frozenset({float, int, str, bool, type(None)})
+
+
+class WrongValues(ValueError):
+    """The function's output does not fit the problem. That is a mistake, never a failed evaluation."""
+
+
+def labelled(given: Any) -> Mapping[Any, Any] | None:
+    """A mapping, Series, DataFrame, named tuple or record array, or a list of those, as values or columns by label."""
+    if isinstance(given, Mapping):
+        return given
+    if hasattr(given, "items") and hasattr(given, "index"):
+        return dict(given.items()) if any(isinstance(label, str) for label, _ in given.items()) else None
+    if names := getattr(getattr(given, "dtype", None), "names", None):
+        return {name: given[name] for name in names}
+    if isinstance(given, tuple) and hasattr(given, "_fields"):
+        return given._asdict()  # type: ignore[attr-defined]
+    if isinstance(given, list | tuple) and given and not isinstance(given[0], float | int):
+        rows = [row for row in map(labelled, given) if row is not None]
+        if len(rows) == len(given):
+            return {label: [row.get(label) for row in rows] for label in dict.fromkeys(k for row in rows for k in row)}
+    return None
+
+
+def require_labels(found: Mapping[Any, Any], names: Sequence[str], holder: str) -> None:
+    if missing := [name for name in names if name not in found]:
+        raise WrongValues(f"{holder} has no {missing[0]!r}; it has {', '.join(map(repr, found)) or 'nothing'}")
+
+
+def as_floats(output: Any) -> Floats:
+    """With NaN for what is masked or missing."""
+    if isinstance(output, np.ma.MaskedArray):
+        return output.astype(np.float64).filled(np.nan)
+    if isinstance(output, list | tuple) and any(isinstance(part, np.ma.MaskedArray | list | tuple) for part in output):
+        return np.array([as_floats(part) for part in output])
+    if type(output).__name__ == "NAType":  # pandas's missing value
+        return np.array(np.nan)
+    if hasattr(output, "to_numpy") and hasattr(output, "isna"):
+        return np.asarray(output.to_numpy(np.float64, na_value=np.nan))
+    return np.asarray(output, dtype=np.float64)
+
+
+def store_part(output: Any, target: Floats, kind: str, option: str) -> None:
+    try:
+        if output is None:
+            raise TypeError
+        if target.ndim == 2 and isinstance(output, tuple):  # `return f1, f2`: a column each
+            output = np.column_stack([as_floats(column) for column in output])
+        values = output if type(output) is np.ndarray and output.dtype == np.float64 else as_floats(output)
+    except (TypeError, ValueError):
+        raise WrongValues(f"expected {kind} values as numbers, but got {output!r:.80}") from None
+    if values.shape == target.shape:
+        target[...] = values
+    elif values.size == target.size and values.squeeze().ndim <= 1 and target.squeeze().ndim <= 1:
+        target[...] = values.reshape(target.shape)
+    elif values.size == 1 and np.isnan(values).all():  # a bare NaN reports a failure
+        target[...] = np.nan
+    elif target.ndim == 1:
+        raise WrongValues(f"got {values.size} {kind} values, but {option} is {target.size}")
+    else:
+        raise WrongValues(
+            f"got {kind} values of shape {values.shape}, not {target.shape}: a row a design, {option} wide"
+        )
+
+
+def extras_of(found: Mapping[Any, Any], taken: frozenset[str]) -> dict[str, Any] | None:
+    """The other outputs of one design, as JSON can hold them."""
+    extras = {
+        str(label): value if type(value) in _PLAIN else _plain(value)
+        for label, value in found.items()
+        if label not in taken
+    }
+    return extras or None
+
+
+def extras_by_row(found: Mapping[Any, Any], taken: frozenset[str], count: int) -> list[dict[str, Any] | None]:
+    def rows(column: Any) -> list[Any]:
+        per_row = hasattr(column, "__len__") and not isinstance(column, str) and len(column) == count
+        return list(column) if per_row else [column] * count
+
+    columns = {label: rows(column) for label, column in found.items() if label not in taken}
+    return [extras_of({label: column[i] for label, column in columns.items()}, taken) for i in range(count)]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, list | tuple):
+        return [*map(_plain, value)]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(inner) for key, inner in value.items()}
+    if not isinstance(value, os.PathLike | str):
+        warn(f"an extra output of type {type(value).__name__} is kept only as text; save it, and return its path")
+    return str(value)

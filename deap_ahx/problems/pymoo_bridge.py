@@ -1,0 +1,72 @@
+"""Taking a problem from pymoo."""
+
+from typing import Any
+
+import numpy as np
+
+from deap_ahx.arrays import Floats
+from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.variables import Choice, Integer, Real, Variable
+
+_EQUALITY_TOLERANCE = 1e-4  # pymoo's
+
+
+def converted(problem: Any) -> Problem:
+    if getattr(problem, "vars", None):
+        return _mixed(problem)
+    if problem.xl is None or problem.xu is None:
+        raise ValueError(f"{type(problem).__name__} needs bounds xl and xu, or mixed `vars`")
+    integer = problem.vtype is not None and np.dtype(problem.vtype).kind in "iub"
+
+    def function(x: Floats) -> dict[str, Any]:
+        outputs = _outputs(problem, x.astype(problem.vtype) if integer else x)
+        for i in range(problem.n_eq_constr):
+            outputs[f"g{problem.n_ieq_constr + i + 1}"] = np.abs(outputs[f"h{i + 1}"]) - _EQUALITY_TOLERANCE
+        return outputs
+
+    converted = Problem(
+        function,
+        problem.xl,
+        problem.xu,
+        n_var=problem.n_var,
+        n_obj=problem.n_obj,
+        n_constr=problem.n_ieq_constr + problem.n_eq_constr,
+        integer=integer,
+        vectorized=not problem.elementwise,
+        name=type(problem).__name__,
+    )
+    converted.equalities = {f"h{i + 1}": (0.0, _EQUALITY_TOLERANCE) for i in range(problem.n_eq_constr)}
+    return converted
+
+
+def _mixed(problem: Any) -> Problem:
+    def model(**design: Any) -> dict[str, Any]:
+        return {name: column[0] for name, column in _outputs(problem, np.array([design], dtype=object)).items()}
+
+    limits = {f"g{i + 1}": (None, 0.0) for i in range(problem.n_ieq_constr)}
+    return Problem.named(
+        model,
+        {name: _variable(name, variable) for name, variable in problem.vars.items()},
+        minimize=[f"f{k + 1}" for k in range(problem.n_obj)],
+        limits={**limits, **{f"h{i + 1}": (0.0, 0.0) for i in range(problem.n_eq_constr)}},
+        equality_tolerance=_EQUALITY_TOLERANCE,
+        name=type(problem).__name__,
+    )
+
+
+def _outputs(problem: Any, x: np.ndarray) -> dict[str, Any]:
+    counts = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+    found = problem.evaluate(x, return_values_of=list(counts), return_as_dictionary=True)
+    return {f"{key.lower()}{i + 1}": found[key][..., i] for key, count in counts.items() for i in range(count)}
+
+
+def _variable(name: str, variable: Any) -> Variable:
+    from pymoo.core import variable as kinds
+
+    if isinstance(variable, kinds.Choice):
+        return Choice(list(variable.options))
+    if isinstance(variable, kinds.Binary):
+        return Choice([False, True])
+    if None in getattr(variable, "bounds", (None,)):
+        raise ValueError(f"pymoo's variable {name} needs bounds=(low, up)")
+    return Integer(*variable.bounds) if isinstance(variable, kinds.Integer) else Real(*variable.bounds)

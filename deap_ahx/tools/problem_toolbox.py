@@ -1,0 +1,92 @@
+"""A DEAP toolbox for a `Problem`, with its kinds of variable."""
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from deap.base import Toolbox
+from deap.tools import initRepeat
+
+from deap_ahx import checks
+from deap_ahx.arrays import Floats
+from deap_ahx.kernels.rng import Rng
+from deap_ahx.kernels.variation import Rates, mutate
+from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.space import box_of, repaired, spread_over
+from deap_ahx.tools import genes
+from deap_ahx.tools.crossover import AHX
+from deap_ahx.tools.individuals import Individual
+
+_MOST_REMEMBERED = 2 * checks.MAX_POPULATION
+
+
+def toolbox_for(problem: Problem, individual: Callable[..., Individual], **ahx_options: Any) -> Toolbox:
+    """A toolbox with `individual`, `population`, `evaluate`, `mate`, `mutate`, `decode` and, if needed, `violation`.
+
+    `individual` is a class from `creator`. Its genes are logarithms, counts of steps and positions of choices,
+    within `toolbox.low` and `toolbox.up`; `decode` gives their values by name. `mate` is `toolbox.ahx`, an `AHX`
+    with `ahx_options`, except that a choice comes unchanged from one parent.
+    """
+    weights = individual(problem.gene_low).fitness.weights
+    if np.sign(weights).tolist() != (-problem.signs).tolist():
+        raise ValueError(f"the fitness has weights {weights}, but the problem needs {tuple((-problem.signs).tolist())}")
+    operators, toolbox = _Operators(problem, individual, ahx_options), Toolbox()
+    for name in ("individual", "evaluate", "mate", "mutate", "decode", *["violation"] * bool(problem.n_constr)):
+        toolbox.register(name, getattr(operators, name))
+    toolbox.register("population", initRepeat, list, toolbox.individual)
+    toolbox.low, toolbox.up, toolbox.ahx = problem.gene_low.tolist(), problem.gene_up.tolist(), operators.ahx
+    return toolbox
+
+
+class _Operators:
+    def __init__(self, problem: Problem, kind: Callable[..., Individual], ahx_options: dict[str, Any]) -> None:
+        self._problem, self._kind, self._box = problem, kind, box_of(problem)
+        self.ahx = AHX(problem.gene_low, problem.gene_up, integer=problem.whole, **ahx_options)
+        self._whole, self._choices = (np.flatnonzero(flags).tolist() for flags in (problem.whole, problem.unordered))
+        self._violations: dict[bytes, float] = {}  # so that `violation` need not run the model again
+
+    def individual(self) -> Individual:
+        x = spread_over(self._box, np.array([random.random() for _ in self._box.low]))
+        return self._settled(self._kind(x), x)
+
+    def decode(self, individual: Individual) -> dict[str, Any]:
+        return self._problem.design_of(np.array(individual, np.float64))
+
+    def evaluate(self, individual: Individual) -> tuple[float, ...]:
+        problem, x = self._problem, np.array(individual, np.float64)
+        values, key = np.empty(problem.n_obj + problem.n_constr), x.tobytes()
+        problem.fill(x, values, (random.getrandbits(64),))
+        if problem.n_constr:
+            individual.violation = self._violations[key] = float(np.maximum(values[problem.n_obj :], 0).sum())
+            if len(self._violations) > _MOST_REMEMBERED:
+                del self._violations[next(iter(self._violations))]
+        return tuple(values[: problem.n_obj].tolist())
+
+    def violation(self, individual: Individual) -> float:
+        if (key := np.array(individual, np.float64).tobytes()) not in self._violations:
+            self.evaluate(individual)
+        return self._violations[key]
+
+    def mate(self, ind1: Individual, ind2: Individual, donor: Individual | None = None) -> tuple[Individual, ...]:
+        inherited = [random.sample([ind1[i], ind2[i]], 2) for i in self._choices]
+        self.ahx(ind1, ind2, donor)
+        for i, pair in zip(self._choices, inherited, strict=True):
+            ind1[i], ind2[i] = pair
+        return tuple(self._settled(child, np.array(child, np.float64)) for child in (ind1, ind2))
+
+    def mutate(self, individual: Individual) -> tuple[Individual]:
+        x, rates = np.array(individual, np.float64), Rates()
+        mutate(x, self._box, rates.mutations, rates.mutation_eta, _rng())
+        return (self._settled(individual, x),)
+
+    def _settled(self, individual: Individual, x: Floats) -> Individual:
+        genes.write(individual, repaired(self._problem, x, self._box, _rng()), self._whole)
+        return individual
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_violations": {}}
+
+
+def _rng() -> Rng:
+    return np.array([random.getrandbits(64)], np.uint64)
