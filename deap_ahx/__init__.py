@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from deap_ahx.algorithms import eaIMA as eaIMA
     from deap_ahx.algorithms import eaMOEAD as eaMOEAD
     from deap_ahx.algorithms import eaNSGA2 as eaNSGA2
+    from deap_ahx.algorithms import eaNSGA3 as eaNSGA3
     from deap_ahx.algorithms import eaSMSEMOA as eaSMSEMOA
     from deap_ahx.algorithms import eaSPEA2 as eaSPEA2
     from deap_ahx.engine.optimize import optimize as optimize
@@ -42,7 +43,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `--help` and worker processes do not wait for numba.
 _EXPORTS = {
-    "algorithms": ("eaIMA", "eaMOEAD", "eaNSGA2", "eaSMSEMOA", "eaSPEA2"),
+    "algorithms": ("eaIMA", "eaMOEAD", "eaNSGA2", "eaNSGA3", "eaSMSEMOA", "eaSPEA2"),
     "engine.optimize": ("optimize",),
     "engine.optimizer": ("Optimizer",),
     "engine.result": ("Result",),

@@ -7,6 +7,8 @@ logbook that has one record for each population's worth of evaluations.
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from deap_ahx.schemes.registry import Algorithm
 from deap_ahx.tools.decomposition import Decomposition
 from deap_ahx.tools.habits import explaining_deap_arguments
@@ -28,6 +30,24 @@ def eaNSGA2(
     """NSGA-II (Deb et al., 2002)."""
     loop = Loop(Algorithm("nsga2"), population, toolbox, max_evaluations, cxpb)
     return loop.run(stats, halloffame, verbose)
+
+
+@explaining_deap_arguments
+def eaNSGA3(
+    population: list[Individual],
+    toolbox: Any,
+    *,
+    max_evaluations: int,
+    cxpb: float = 0.9,
+    stats: Any = None,
+    halloffame: Any = None,
+    verbose: bool = False,
+    directions: ArrayLike | None = None,
+    aspirations: ArrayLike | None = None,
+) -> Outcome:
+    """NSGA-III (Deb and Jain, 2014). `aspirations` are objective values to gather round, in their own units."""
+    algorithm = Algorithm("nsga3", directions=directions, aspirations=aspirations)
+    return Loop(algorithm, population, toolbox, max_evaluations, cxpb).run(stats, halloffame, verbose)
 
 
 @explaining_deap_arguments

@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from deap_ahx import checks
 from deap_ahx.arrays import Flags, Floats
 from deap_ahx.populations import read_points
-
-MOST_HYPERVOLUME_OBJECTIVES = 6  # summaries and reports leave it out above this, where it takes minutes
-_MOST_EXACT_OBJECTIVES = 31  # moocore's limit
+from deap_ahx.volumes import volume
 
 
 def igd(points: Any, front: Any) -> float:
@@ -43,11 +41,17 @@ def igd_plus(points: Any, front: Any, *, maximize: ArrayLike | None = None) -> f
 
 
 def hypervolume(
-    points: Any, reference: ArrayLike | None = None, *, maximize: ArrayLike | None = None, ref: ArrayLike | None = None
+    points: Any,
+    reference: ArrayLike | None = None,
+    *,
+    maximize: ArrayLike | None = None,
+    ref: ArrayLike | None = None,
+    exact: bool | None = None,
 ) -> float:
     """The volume that `points` dominate, up to `reference`, which is in the objectives' own units.
 
-    More is better. Exact; the cost grows exponentially with the number of objectives.
+    More is better. Exact up to six objectives or twelve points; beyond both, a repeatable estimate that
+    says so when printed. `exact=True` insists, at a cost that grows exponentially with the objectives.
     `ref` is DEAP's spelling of `reference`.
 
     >>> hypervolume([(5, 50), (4, 40), (3, 30)], (1, 60), maximize=(True, False))
@@ -67,16 +71,7 @@ def hypervolume(
         raise ValueError(f"reference must be one finite value for each objective, not {reference!r:.80}")
     values, maximized = _points(points, len(corner), maximize)
     signs = np.where(maximized, -1.0, 1.0)
-    return _volume(values * signs, corner * signs)
-
-
-def _volume(points: Floats, corner: Floats) -> float:
-    points = points[(points < corner).all(axis=1)]
-    if len(points) < 2:
-        return float(np.prod(corner - points, axis=1).sum())
-    if len(corner) > _MOST_EXACT_OBJECTIVES:
-        raise ValueError(f"an exact hypervolume takes at most {_MOST_EXACT_OBJECTIVES} objectives, not {len(corner)}")
-    return float(moocore.hypervolume(points, corner))
+    return volume(values * signs, corner * signs, exact)
 
 
 def non_dominated(f: Floats) -> Flags:

@@ -115,11 +115,13 @@ def test_a_later_format_is_refused(tmp_path):
         Optimizer.load(tmp_path / "run")
 
 
-@over(SCHEMES)
-@pytest.mark.parametrize("version", [1, 2])
-def test_each_format_opens_whole_and_goes_on(tmp_path, method, version):
+@pytest.mark.parametrize(
+    "fixture", sorted(ROOT.glob("tests/fixtures/checkpoint-*/*")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_each_format_opens_whole_and_goes_on(tmp_path, fixture):
     """Each fixture is a run of ZDT1 with 3 variables, stopped between ask and tell after 12 of 60 evaluations."""
-    path = shutil.copy(ROOT / f"tests/fixtures/checkpoint-{version}" / f"{'-'.join(method.values())}.npz", tmp_path)
+    path, version = shutil.copy(fixture, tmp_path), int(fixture.parent.name[-1])
+    method = dict(zip(("algorithm", "crossover"), fixture.stem.split("-"), strict=True))
     optimizer = Optimizer.load(path)
     before = optimizer.result()
     assert before.evaluations == 12 and [moment.evaluations for moment in before.history] == [6, 12]

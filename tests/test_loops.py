@@ -7,12 +7,25 @@ import pytest
 from deap import base, benchmarks, creator, tools
 from support import Counted, each_container, kind, population, toolbox_with
 
-from deap_ahx import AHX, DE, AHXPlus, Decomposition, eaIMA, eaMOEAD, eaNSGA2, eaSMSEMOA, eaSPEA2, get_problem, igd
+from deap_ahx import (
+    AHX,
+    DE,
+    AHXPlus,
+    Decomposition,
+    eaIMA,
+    eaMOEAD,
+    eaNSGA2,
+    eaNSGA3,
+    eaSMSEMOA,
+    eaSPEA2,
+    get_problem,
+    igd,
+)
 from deap_ahx.kernels.rng import new_rng
 from deap_ahx.schemes.pool import TRANSFERS
 from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, start
 
-LOOPS = [eaNSGA2, eaSPEA2, eaSMSEMOA, eaMOEAD, eaIMA]
+LOOPS = [eaNSGA2, eaNSGA3, eaSPEA2, eaSMSEMOA, eaMOEAD, eaIMA]
 each_loop = pytest.mark.parametrize("loop", LOOPS)
 
 
@@ -135,7 +148,7 @@ def test_moead_takes_a_decomposition():
 @pytest.mark.parametrize("n_obj", [2, 3, 4])
 def test_incremental_smsemoa_matches_the_literal_version(n_obj):
     scheme, rng = ALGORITHMS["smsemoa"], np.random.default_rng(n_obj)
-    pool, state = start(scheme, Algorithm("smsemoa", offset=1.0), 10, n_obj, 1, False, new_rng(0))
+    pool, state = start(scheme, Algorithm("smsemoa", offset=1.0), 10, np.ones(n_obj), 1, False, new_rng(0))
     pool.f[10:], pool.violation[10:] = rng.random((10, n_obj)), 0
     scheme.survive(state, pool, 10)
     for step in range(80):

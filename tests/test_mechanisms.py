@@ -76,7 +76,7 @@ def test_the_bandits_choices():
 
 
 def test_credit_and_utility():
-    pool, state = start(frrmab.FRRMAB, Algorithm("moead", weights=[(1, 1)] * 6), 6, 2, 1, False, new_rng(1))
+    pool, state = start(frrmab.FRRMAB, Algorithm("moead", weights=[(1, 1)] * 6), 6, np.ones(2), 1, False, new_rng(1))
     pool.f[6:], pool.violation[6:] = [(0, 0)] * 4 + [(4, 4), (8, 2)], 0
     frrmab.survive(state, pool, 6)
     frrmab.select(state, pool, 1)
@@ -88,7 +88,7 @@ def test_credit_and_utility():
 
 
 def test_a_round_visits_the_axes_and_favours_utility():
-    pool, state = start(frrmab.FRRMAB, Algorithm("moead"), 100, 2, 20, False, new_rng(1))
+    pool, state = start(frrmab.FRRMAB, Algorithm("moead"), 100, np.ones(2), 20, False, new_rng(1))
     pool.f[100:], pool.violation[100:] = 1, 0
     frrmab.survive(state, pool, 100)
     state.utility[:50] = 0.5
@@ -124,7 +124,7 @@ def test_the_four_jumps_reach_exactly_these(move, donor, expected):
 
 
 def test_rejected_members_get_six_jumps_with_chance_six_in_ten():
-    pool, state = start(JGBL, Algorithm("spea2"), 400, 2, None, False, new_rng(1))
+    pool, state = start(JGBL, Algorithm("spea2"), 400, np.ones(2), None, False, new_rng(1))
     points = literal.sphere(np.random.default_rng(0), 800, 2)
     for half in (points[:400], points[400:]):
         pool.f[800:1200], pool.violation[800:1200] = half, 0

@@ -133,7 +133,7 @@ def test_counts_that_are_set_once_go_on_whatever_the_parents_carry():
 
 def test_without_a_budget_the_schedule_repeats_as_the_count_doubles():
     ahx, seen = AHX(0, 1), []
-    for ahx.evaluations in (0, 1000, 3999, 4000, 5657, 8000, 45_255):
+    for ahx.evaluations in (0, 1000, 3999, 4000, 4362, 8000, 49_351):
         seen.append(ahx.progress)
     assert seen == pytest.approx([0, 0.25, 1, 0, 0.5, 0, 0.5], abs=1e-3)
 

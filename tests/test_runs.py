@@ -271,7 +271,7 @@ def test_a_drawn_seed_repeats_the_run():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"algorithm": "nsga3"}, "Did you mean 'nsga2'"),
+        ({"algorithm": "nsgaa2"}, "Did you mean 'nsga2'"),
         ({"crossover": "jgbl"}, "only in spea2; nsga2 takes ahx"),
         ({"pop_size": 2}, "pop_size .* not 2"),
         ({"pop_size": 10**7}, "10,000"),

@@ -240,7 +240,7 @@ def test_constrained_validation_problems_match_pymoo(validation, name):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("studies/*.toml")), ids=lambda path: path.name)
 def test_the_projects_specs_are_valid(path):
-    cells = {"ingredients": 744, "many-objectives": 32, "paper-problems": 248, "validation": 456}
+    cells = {"ingredients": 744, "paper-problems": 248, "validation": 456}
     assert len(read_spec(path).cells) == cells[path.stem]
 
 

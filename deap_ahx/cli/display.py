@@ -19,10 +19,12 @@ def show(label: str, value: object) -> None:
 
 def show_scores(f: "Floats", front: "Floats | None", reference: "Floats | None", maximize: "Flags") -> None:
     """The indicators that can be had."""
-    from deap_ahx.indicators import MOST_HYPERVOLUME_OBJECTIVES, hypervolume, igd, igd_plus
+    from deap_ahx.indicators import hypervolume, igd, igd_plus
+    from deap_ahx.volumes import Estimate
 
-    if reference is not None and len(reference) <= MOST_HYPERVOLUME_OBJECTIVES:
-        show("hypervolume", f"{hypervolume(f, reference, maximize=maximize):.6g}")
+    if reference is not None:
+        volume = hypervolume(f, reference, maximize=maximize)
+        show("hypervolume", volume if isinstance(volume, Estimate) else f"{volume:.6g}")
     if front is not None:
         show("IGD", f"{igd(f, front):.6g}")
         show("IGD+", f"{igd_plus(f, front, maximize=maximize):.6g}")

@@ -23,7 +23,7 @@ class _Budget(click.ParamType):
 
 @click.command()
 @click.argument("problem")
-@click.option("--algorithm", default=defaults.ALGORITHM, help="nsga2, spea2, smsemoa, moead or ima.")
+@click.option("--algorithm", default=defaults.ALGORITHM, help="nsga2, nsga3, spea2, smsemoa, moead or ima.")
 @click.option("--crossover", default=defaults.CROSSOVER, help="ahx, ahx+, hbx, de, sbx, sbx-clip, dei, jgbl or frrmab.")
 @click.option(
     "--evaluations", "max_evaluations", type=_Budget(), default=defaults.MAX_EVALUATIONS, help="The budget, or none."

@@ -37,7 +37,6 @@ class Bench(NamedTuple):
     trail_values: Floats
     tally: Ints  # indexed by the names above
     time_share: Floats  # one value
-    signs: Floats  # -1 for a maximised objective
     weights: Floats  # multiply the constraints
     scale: Floats  # see `Mating`
     box: Box
@@ -46,11 +45,21 @@ class Bench(NamedTuple):
 
 
 @lean_helper
+def _none_feasible(pool: Pool) -> bool:
+    """Then ranking by violation draws the population into the nearest local minimum, and only long leaps get out."""
+    member = 0
+    while member < pool.counts[MEMBERS] and pool.violation[member] > 0.0:
+        member += 1
+    return member == pool.counts[MEMBERS]
+
+
+@lean_helper
 def _breed(bench: Bench, pool: Pool, count: int, cross: Cross) -> None:
     rates, box, members, spent = bench.rates, bench.box, pool.f[: pool.counts[MEMBERS]], bench.tally[SPENT]
     progress = progress_at(spent, bench.tally[BUDGET], bench.time_share[0])
     if spent % pool.pop_size < count:  # about once a generation
         rescale(members, bench.scale)
+    lost = len(bench.weights) > 0 and not pool.classic and _none_feasible(pool)
     for i in range(count):
         child, parents = bench.x[pool.first_child + i], pool.parents[i]
         alone = pool.moves[i] < 0
@@ -60,7 +69,8 @@ def _breed(bench: Bench, pool: Pool, count: int, cross: Cross) -> None:
             inherit_choices(child, bench.x[parents[0]], bench.x[parents[1]], box, pool.rng)
         else:
             copy_into(child, bench.x[parents[0]])
-        mutate(child, box, 0.0 if alone else rates.mutations, rates.mutation_eta, pool.rng)
+        leap = lost and uniform(pool.rng) < 0.5
+        mutate(child, box, 0.0 if alone else rates.mutations, 0.0 if leap else rates.mutation_eta, pool.rng)
         bench.known[i] = False
 
 
@@ -84,7 +94,7 @@ def _admit(bench: Bench, state: Any, pool: Pool, survive: Survive) -> None:
         copy_into(bench.trail_x[tally[TRAILED] + i], bench.x[first + i])
         copy_into(bench.trail_values[tally[TRAILED] + i], bench.values[first + i])
     rows = slice(first, first + count)
-    score(bench.values[rows], bench.signs, bench.weights, pool.f[rows], pool.violation[rows])
+    score(bench.values[rows], pool.signs, bench.weights, pool.f[rows], pool.violation[rows])
     pool.counts[TRANSFERS] = 0
     survive(state, pool, count)
     for i in range(pool.counts[TRANSFERS]):

@@ -114,6 +114,8 @@ def prepare(
             stored = {key: saved["settings"][key] for key in ("seed", "batch_size") if options[key] is None}
             if "batch_size" in stored and saved["settings"]["pop_size"] != options["pop_size"]:
                 del stored["batch_size"]  # leaves the refusal to name pop_size
+            if not saved["settings"].get("revised"):  # a run goes on under the rules that it began with
+                stored["algorithm"] = registry.as_algorithm(options["algorithm"]).as_classic()
         optimizer = Optimizer(problem, **{**options, **stored, "initial": resuming.STORED})
         resuming.restore(optimizer.run, checkpoint, saved, policy if check_model else None)
         return optimizer

@@ -37,6 +37,8 @@ def restore(run: Run, path: str | PathLike[str], stored: Saved, policy: Policy |
     with understood(path):
         _require_same(path, "another problem", stored["problem"], identity.essentials(problem))
         _require_same(path, "a run with other settings", stored["settings"], run.settings.written())
+        if stored["settings"].get("revised") and not run.settings.revised:
+            raise refusal(path, "is from a run with other settings: its algorithm is not classic")
         run.restore(stored["run"])
     if run.begun > budget and budget != stored["limits"]["max_evaluations"]:
         raise refusal(path, f"has begun {run.begun:,} evaluations, more than max_evaluations={budget:,}")

@@ -7,6 +7,7 @@ from typing import Any
 from deap_ahx import checks
 from deap_ahx.problems.problem import Problem
 from deap_ahx.schemes import registry
+from deap_ahx.schemes.moead import is_revised
 from deap_ahx.schemes.pool import Scheme
 from deap_ahx.schemes.registry import Algorithm, Crossover
 
@@ -22,6 +23,7 @@ class Settings:
     normalize: bool
     batch_size: int
     unique: bool
+    revised: bool  # whether the run differs from one with a `classic` algorithm
 
     @classmethod
     def checked(
@@ -47,6 +49,11 @@ class Settings:
             checks.flag("normalize", normalize),
             scheme.checked_batch_size(batch_size, pop_size),
             checks.flag("unique", unique),
+            (problem.n_constr > 0 and not algorithm.classic)
+            or (
+                algorithm.name == "moead"
+                and is_revised(problem.n_obj, algorithm.settings["weights"], algorithm.classic)
+            ),
         )
 
     @property
@@ -65,12 +72,15 @@ class Settings:
             "crossover": self.crossover.name,
             "crossover settings": self.crossover.settings,
             **{key: getattr(self, key) for key in ("pop_size", "seed", "normalize", "batch_size", "unique")},
+            **({"revised": True} if self.revised else {}),
         }
 
 
 def options_from(written: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `Optimizer` that give these written settings."""
     options = dict(written)
-    options["algorithm"] = Algorithm(options["algorithm"], **options.pop("algorithm settings"))
+    options["algorithm"] = Algorithm(
+        options["algorithm"], classic=not options.pop("revised", False), **options.pop("algorithm settings")
+    )
     options["crossover"] = Crossover(options["crossover"], **options.pop("crossover settings"))
     return options

@@ -11,6 +11,7 @@ from deap_ahx.kernels.rng import Rng, shuffle_head
 
 SCALARIZERS = ("tchebycheff", "pbi")
 _LEAST_WEIGHT = 1e-4
+_LEAST_SHARE = 1e-2
 _FASTEST_SHRINK = 0.9
 _MANY_OBJECTIVES = 6
 
@@ -20,15 +21,18 @@ class Subproblems(NamedTuple):
     ideal: Floats
     level: Floats  # one value: the least violation seen, which is that of the ideal point
     scale: Floats  # multiplies each objective's distance from the ideal point
+    revised: bool  # the rule for many objectives
     pbi: bool
     theta: float
 
 
-def new_subproblems(weights: Floats, scalarizer: str, theta: float) -> Subproblems:
+def new_subproblems(weights: Floats, scalarizer: str, theta: float, revised: bool) -> Subproblems:
     n_obj, pbi = weights.shape[1], scalarizer == "pbi"
     directions = weights / np.linalg.norm(weights, axis=1, keepdims=True)
     used = directions if pbi else np.where(weights > 0, weights, _LEAST_WEIGHT)
-    return Subproblems(used, np.full(n_obj, np.inf), np.full(1, np.inf), np.ones(n_obj), pbi, theta)
+    if revised and not pbi:  # then a subproblem's optimum lies along its vector, not along the reciprocal
+        used = 1 / np.maximum(weights, _LEAST_SHARE)
+    return Subproblems(used, np.full(n_obj, np.inf), np.full(1, np.inf), np.ones(n_obj), revised, pbi, theta)
 
 
 @lean_kernel
@@ -78,7 +82,7 @@ def survey(sub: Subproblems, f: Floats, violation: Floats, normalize: bool, firs
     if not normalize:
         return
     shrink = _FASTEST_SHRINK
-    if f.shape[1] >= _MANY_OBJECTIVES:
+    if sub.revised or f.shape[1] >= _MANY_OBJECTIVES:
         for k in range(f.shape[1]):
             shrink = max(shrink, min(_width(sub, f, violation, k) * sub.scale[k], 1.0))
     for k in range(f.shape[1]):

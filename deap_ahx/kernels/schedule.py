@@ -11,13 +11,13 @@ NO_DEADLINE = -1.0
 
 @lean_helper
 def open_ended_progress(spent: int) -> float:
-    """The schedule runs once over the first evaluations, then again each time that their count doubles.
+    """The schedule runs once over the first evaluations, then twice each time that their count doubles.
 
-    Selection keeps what each SBX phase has polished, so a run is good wherever it stops.
+    Later passes hurry through DE, and selection keeps what SBX has polished, so a run is good wherever it stops.
     """
     if spent < FIRST_PASS:
         return spent / FIRST_PASS
-    return math.log2(spent / FIRST_PASS) % 1.0
+    return math.sqrt(2.0 * math.log2(spent / FIRST_PASS) % 1.0)
 
 
 @lean_helper

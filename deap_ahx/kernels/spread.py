@@ -1,11 +1,14 @@
 """Evenly spread points: simplex lattices, weight vectors, and subsets of a dense sample."""
 
+import functools
 import itertools
 import math
 
 import numpy as np
 
 from deap_ahx.arrays import Floats
+
+_MOST_REPELLED = 500  # more points take seconds, and two lattices are even enough by then
 
 
 def lattice_size(n_obj: int, divisions: int) -> int:
@@ -57,3 +60,28 @@ def spread_weights(count: int, n_obj: int) -> Floats:
         if len(inner) >= missing:
             break
     return np.vstack([outer, farthest_subset(inner, missing)])
+
+
+@functools.lru_cache(maxsize=16)
+def spread_directions(count: int, n_obj: int) -> Floats:
+    """`count` points of the simplex that repel each other, by descent on their Riesz energy. Do not change them."""
+    points = spread_weights(count, n_obj)
+    if not n_obj < count <= _MOST_REPELLED or count == lattice_size(n_obj, divisions_within(n_obj, count)):
+        return points
+    points += 1e-3 * np.random.default_rng(0).random(points.shape)  # a lattice's symmetry is a saddle point
+    for rate in np.geomspace(0.3, 0.01, 200):
+        squares = (points * points).sum(axis=1)
+        gaps = np.maximum(squares[:, None] + squares - 2 * points @ points.T, 1e-12)  # squared
+        np.fill_diagonal(gaps, np.inf)
+        nearest = gaps.min(axis=1, keepdims=True)
+        repulsion = (nearest / gaps) ** (n_obj + 1)
+        force = points * repulsion.sum(axis=1, keepdims=True) - repulsion @ points
+        force /= np.linalg.norm(force, axis=1, keepdims=True) + 1e-12
+        points = _onto_simplex(points + rate * np.sqrt(np.median(nearest)) * force)
+    return points
+
+
+def _onto_simplex(points: Floats) -> Floats:
+    descending = -np.sort(-points, axis=1)
+    shifts = (descending.cumsum(axis=1) - 1) / np.arange(1, points.shape[1] + 1)
+    return np.maximum(points - shifts.max(axis=1, keepdims=True), 0.0)

@@ -41,7 +41,7 @@ def require_labels(found: Mapping[Any, Any], names: Sequence[str], holder: str) 
 def as_floats(output: Any) -> Floats:
     """With NaN for what is masked or missing."""
     if isinstance(output, np.ma.MaskedArray):
-        return output.astype(np.float64).filled(np.nan)
+        return np.asarray(np.ma.filled(output.astype(np.float64), np.nan))
     if isinstance(output, list | tuple) and any(isinstance(part, np.ma.MaskedArray | list | tuple) for part in output):
         return np.array([as_floats(part) for part in output])
     if type(output).__name__ == "NAType":  # pandas's missing value

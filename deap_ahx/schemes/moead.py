@@ -10,7 +10,7 @@ from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.decomposition import SCALARIZERS, Subproblems, find_improved, new_subproblems, survey
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import below_except, shuffle_head, uniform
-from deap_ahx.kernels.spread import spread_weights
+from deap_ahx.kernels.spread import spread_directions, spread_weights
 from deap_ahx.schemes.pool import MAX_REPLACEMENTS, MEMBERS, Pool, Scheme, take
 
 OPTIONS = {
@@ -34,18 +34,22 @@ class State(NamedTuple):
     replacements: int
 
 
-def checked_weights(weights: ArrayLike | None, size: int, n_obj: int) -> Floats:
+def checked_weights(weights: ArrayLike | None, size: int, n_obj: int, name: str = "weights") -> Floats:
     """The user's weight vectors scaled to sum to 1, or evenly spread ones."""
     if weights is None:
         return spread_weights(size, n_obj)
-    given = checks.floats("weights", weights)
+    given = checks.floats(name, weights)
     if given.shape != (size, n_obj):
-        raise ValueError(f"weights has shape {given.shape}; give {size} rows (one a member) of {n_obj} values")
+        raise ValueError(f"{name} has shape {given.shape}; give {size} rows (one a member) of {n_obj} values")
     usable = (np.isfinite(given) & (given >= 0)).all(axis=1) & given.any(axis=1)
     if not usable.all():
         row = int(usable.argmin())
-        raise ValueError(f"weights row {row} is {given[row]}; weights must be finite, not negative and not all zero")
+        raise ValueError(f"{name} row {row} is {given[row]}; {name} must be finite, not negative and not all zero")
     return given / given.sum(axis=1, keepdims=True)
+
+
+def subproblem_weights(weights: ArrayLike | None, size: int, n_obj: int, revised: bool) -> Floats:
+    return spread_directions(size, n_obj).copy() if revised else checked_weights(weights, size, n_obj)
 
 
 def nearest_weights(weights: Floats, count: int) -> Ints:
@@ -58,13 +62,18 @@ def nearest_weights(weights: Floats, count: int) -> Ints:
     return nearest
 
 
+def is_revised(n_obj: int, weights: ArrayLike | None, classic: bool) -> bool:
+    """Whether the rule for many objectives applies. A user's own weights keep their usual meaning."""
+    return n_obj >= 4 and weights is None and not classic
+
+
 def build_state(
-    weights: Floats, neighbours: int, locality: float, replacements: int, scalarizer: str, theta: float
+    weights: Floats, revised: bool, neighbours: int, locality: float, replacements: int, scalarizer: str, theta: float
 ) -> State:
     size = len(weights)
     scalarizer = checks.choice("scalarizer", scalarizer, SCALARIZERS)
     return State(
-        sub=new_subproblems(weights, scalarizer, checks.number("theta", theta, 0)),
+        sub=new_subproblems(weights, scalarizer, checks.number("theta", theta, 0), revised),
         neighbours=nearest_weights(weights, checks.whole("neighbours", neighbours, 2)),
         everyone=np.arange(size),
         queue=np.arange(size),
@@ -76,7 +85,8 @@ def build_state(
 
 
 def new_state(pool: Pool, weights: ArrayLike | None, **options: float | str) -> State:
-    return build_state(checked_weights(weights, pool.pop_size, pool.f.shape[1]), **options)  # type: ignore[arg-type]
+    revised = is_revised(n_obj := pool.f.shape[1], weights, pool.classic)
+    return build_state(subproblem_weights(weights, pool.pop_size, n_obj, revised), revised, **options)  # type: ignore[arg-type]
 
 
 @lean_helper

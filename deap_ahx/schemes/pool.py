@@ -30,6 +30,8 @@ class Pool(NamedTuple):
     transfers: Ints  # (slot, row) pairs, for the driver to repeat on genes or individuals
     counts: Ints  # indexed by MEMBERS and TRANSFERS
     rng: Rng
+    signs: Floats  # -1 where the user maximises, for settings in their units
+    classic: bool
     pop_size: int
     first_child: int
     batch_size: int
@@ -72,11 +74,13 @@ class Scheme:
             return 1 if self.steady else pop_size
         return checks.whole("batch_size", batch_size, 1, pop_size)
 
-    def new_pool(self, pop_size: int, n_obj: int, batch_size: int | None, normalize: bool, rng: Rng) -> Pool:
+    def new_pool(
+        self, pop_size: int, signs: Floats, batch_size: int | None, normalize: bool, classic: bool, rng: Rng
+    ) -> Pool:
         first_child, children = self.slots * pop_size, self.brood * pop_size
         rows = first_child + children
         return Pool(
-            f=np.zeros((rows, n_obj)),
+            f=np.zeros((rows, len(signs))),
             violation=np.full(rows, np.inf),
             merit=np.zeros(rows),
             parents=np.zeros((children, MAX_PARENTS), np.int64),
@@ -85,6 +89,8 @@ class Scheme:
             transfers=np.zeros((MAX_REPLACEMENTS * rows, 2), np.int64),
             counts=np.zeros(2, np.int64),
             rng=rng,
+            signs=signs,
+            classic=classic,
             pop_size=pop_size,
             first_child=first_child,
             batch_size=self.checked_batch_size(batch_size, pop_size),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from deap_ahx import checks
+from deap_ahx.arrays import Floats
 from deap_ahx.kernels import crossover, rivals
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Rates
@@ -15,6 +16,7 @@ from deap_ahx.schemes.ima import IMA
 from deap_ahx.schemes.jgbl import JGBL
 from deap_ahx.schemes.moead import MOEAD
 from deap_ahx.schemes.nsga2 import NSGA2
+from deap_ahx.schemes.nsga3 import NSGA3
 from deap_ahx.schemes.pool import Pool, Scheme
 from deap_ahx.schemes.smsemoa import SMSEMOA
 from deap_ahx.schemes.spea2 import SPEA2
@@ -30,7 +32,7 @@ class Recipe:
     hosts: Mapping[str, Scheme] | None = None  # if it belongs to certain algorithms, its scheme for each
 
 
-ALGORITHMS = {"nsga2": NSGA2, "spea2": SPEA2, "smsemoa": SMSEMOA, "moead": MOEAD, "ima": IMA}
+ALGORITHMS = {"nsga2": NSGA2, "spea2": SPEA2, "smsemoa": SMSEMOA, "moead": MOEAD, "ima": IMA, "nsga3": NSGA3}
 
 CROSSOVERS = {
     "ahx": Recipe(crossover.ahx, ("eta", "f")),
@@ -53,16 +55,22 @@ class Algorithm:
 
     >>> Algorithm("moead", neighbours=10, scalarizer="pbi")
     Algorithm('moead', neighbours=10, scalarizer='pbi')
+
+    `classic=True` keeps to the textbook: no leaps while nothing is feasible, and MOEA/D's weights always multiply.
     """
 
-    def __init__(self, name: str, /, **settings: Any) -> None:
+    def __init__(self, name: str, /, *, classic: bool = False, **settings: Any) -> None:
+        self.classic = checks.flag("classic", classic)
         self.name = checks.choice("algorithm", name, ALGORITHMS)
         defaults = ALGORITHMS[self.name].options
         given = {checks.choice(f"{self.name} setting", key, defaults): value for key, value in settings.items()}
         self.settings = {**defaults, **{key: _plain(value) for key, value in given.items()}}
 
+    def as_classic(self) -> "Algorithm":
+        return Algorithm(self.name, classic=True, **self.settings)
+
     def __repr__(self) -> str:
-        return _describe(self, ALGORITHMS[self.name].options)
+        return _describe(self, ALGORITHMS[self.name].options)[:-1] + ", classic=True" * self.classic + ")"
 
 
 class Crossover:
@@ -121,9 +129,15 @@ def kernel_and_rates(part: Crossover) -> tuple[Callable[..., None], Rates]:
 
 
 def start(
-    scheme: Scheme, algorithm: Algorithm, pop_size: int, n_obj: int, batch_size: int | None, normalize: bool, rng: Rng
+    scheme: Scheme,
+    algorithm: Algorithm,
+    pop_size: int,
+    signs: Floats,
+    batch_size: int | None,
+    normalize: bool,
+    rng: Rng,
 ) -> tuple[Pool, Any]:
     """An empty pool and the scheme's state, from checked settings."""
     pop_size = checks.whole("the population size", pop_size, scheme.least_size, checks.MAX_POPULATION)
-    pool = scheme.new_pool(pop_size, n_obj, batch_size, checks.flag("normalize", normalize), rng)
+    pool = scheme.new_pool(pop_size, signs, batch_size, checks.flag("normalize", normalize), algorithm.classic, rng)
     return pool, scheme.new_state(pool, **algorithm.settings)

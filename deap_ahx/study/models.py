@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from deap_ahx.evaluators.travel import packed
-from deap_ahx.notices import warn
+from deap_ahx.notices import Once, warn
 from deap_ahx.problems.benchmark import Benchmark
 from deap_ahx.problems.space import box_of, spread_over
 from deap_ahx.study.job import Job, Probe
@@ -66,7 +66,24 @@ def _code(subject: Subject, first: Record | None, second: Record | None) -> str:
     return f"{problem.name or subject.label}, untested"
 
 
-def adopt_older_runs(specs: Sequence[Spec], store: Store, perform: Perform) -> None:
+def under_their_first_rules(specs: Sequence[Spec], store: Store, perform: Perform) -> list[Spec]:
+    """The specs, with `classic` algorithms in the cells that were begun with those, unless the spec has both."""
+    classic = [dataclasses.replace(spec, cells=[cell.as_classic() for cell in spec.cells]) for spec in specs]
+    _adopt_older_runs(classic, store, perform)
+    planned, begun = {cell.key for spec in specs for cell in spec.cells}, {key for key, _ in store.finished()}
+    note = Once()
+
+    def chosen(cell: Cell) -> Cell:
+        older = cell.as_classic()
+        if older.key not in begun or older.key in planned or cell.key in begun:
+            return cell
+        note(f"the stored runs of {cell.algorithm} are classic=True, and so go on; for today's rules, use a new folder")
+        return older
+
+    return [dataclasses.replace(spec, cells=[*map(chosen, spec.cells)]) for spec in specs]
+
+
+def _adopt_older_runs(specs: Sequence[Spec], store: Store, perform: Perform) -> None:
     """Older stores name a model by its source. Their runs are taken over if the start of one can be repeated."""
     older = {key: stored for key, stored in store.definitions().items() if _SOURCE_DIGEST.fullmatch(stored["code"])}
     verdicts: dict[tuple[int, str], bool] = {}

@@ -67,7 +67,7 @@ def run_specs(specs: Sequence[Spec], out: Path, jobs: int | None, scheduler: str
             return [record for records in in_batches(todo) for record in records]
 
         specs = models.identified(specs, records_of)
-        models.adopt_older_runs(specs, store, records_of)
+        specs = models.under_their_first_rules(specs, store, records_of)
         store.set_plan(specs)
         wanted, finished = _jobs(specs), store.finished()
         missing = [job for name, job in wanted.items() if name not in finished]

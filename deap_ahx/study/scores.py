@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from deap_ahx.arrays import Flags, Floats
-from deap_ahx.indicators import MOST_HYPERVOLUME_OBJECTIVES, hypervolume, igd, non_dominated
+from deap_ahx.indicators import hypervolume, igd, non_dominated
 from deap_ahx.kernels.spread import farthest_subset
 from deap_ahx.study import store as stores
 from deap_ahx.study.store import Record, unpack
+from deap_ahx.volumes import MOST_EXACT_OBJECTIVES
 
 INDICATORS = {"hv": "hypervolume", "igd": "IGD"}
 _POOLED_POINTS = 2000
@@ -33,14 +34,16 @@ class Yardstick:
     hv_unit: Floats
     pooled: list[str]  # the indicators that rest on the runs themselves
 
+    @property
+    def estimated(self) -> bool:
+        return len(self.names) > MOST_EXACT_OBJECTIVES
+
     def distance(self, f: Floats, stride: int = 1) -> float:
         return igd(f / self.igd_unit, self.front[::stride] / self.igd_unit) if len(self.front) else np.inf
 
     def measure(self, indicator: str, f: Floats) -> float:
         if indicator == "igd":
             return self.distance(f)
-        if len(self.names) > MOST_HYPERVOLUME_OBJECTIVES:
-            return np.nan
         return hypervolume(f / self.hv_unit, self.reference / self.hv_unit, maximize=self.maximize)
 
 

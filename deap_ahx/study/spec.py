@@ -68,6 +68,11 @@ class Cell:
     def key(self) -> str:
         return digest(self.definition)[:24]
 
+    def as_classic(self) -> "Cell":
+        definition = {key: value for key, value in self.definition.items() if key != "revised"}
+        options = {**self.options, "algorithm": self.options["algorithm"].as_classic()}
+        return Cell(self.algorithm, self.crossover, self.subject, options, definition)
+
     def seed(self, number: int) -> int:
         """Depends on what the run is, but not on the function's code, so an edit keeps the seeds."""
         return int(digest({**self.definition, "code": None, "run": number})[:12], 16)
@@ -119,8 +124,8 @@ def _spec(given: Mapping[str, Any], folder: Path, title: str) -> Spec:
     for entry in _entries("algorithms", top.get("algorithms", defaults.ALGORITHM)):
         name = checks.choice("algorithm", _lowered(entry).get("name"), ALGORITHMS)
         with _within(f"algorithm {name}"):
-            entry = _keyed(entry, ("name", "label", "crossovers", *ALGORITHMS[name].options, *_RUN_SETTINGS))
-            algorithm = Algorithm(name, **_picked(entry, ALGORITHMS[name].options))
+            entry = _keyed(entry, ("name", "label", "crossovers", "classic", *ALGORITHMS[name].options, *_RUN_SETTINGS))
+            algorithm = Algorithm(name, **_picked(entry, ["classic", *ALGORITHMS[name].options]))
         labels.append(_label(entry, name))
         for label, crossover in _crossovers(entry["crossovers"]) if "crossovers" in entry else shared:
             for subject in subjects:
@@ -209,10 +214,12 @@ def _entries(key: str, given: Any) -> list[Mapping[str, Any]]:
     items = list(given) if isinstance(given, list | tuple) else [given]
     if not items:
         raise ValueError(f"{key} is empty; name at least one")
-    items = [
-        {"name": item.name, **item.settings} if isinstance(item, Algorithm | Crossover) else item for item in items
-    ]
+    items = [_as_table(item) if isinstance(item, Algorithm | Crossover) else item for item in items]
     return [item if isinstance(item, Mapping) else {"name": item} for item in items]
+
+
+def _as_table(part: Algorithm | Crossover) -> dict[str, Any]:
+    return {"name": part.name, **part.settings, **({"classic": part.classic} if isinstance(part, Algorithm) else {})}
 
 
 def _lowered(table: Mapping[str, Any]) -> dict[str, Any]:

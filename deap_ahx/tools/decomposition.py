@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from deap_ahx import checks
 from deap_ahx.kernels.decomposition import find_improved, scalarize, survey
-from deap_ahx.schemes.moead import build_state, checked_weights
+from deap_ahx.schemes.moead import build_state, is_revised, subproblem_weights
 from deap_ahx.schemes.registry import Algorithm
 from deap_ahx.tools.individuals import Individual, scores, warn_of_own_dominance
 
@@ -23,7 +23,8 @@ class Decomposition:
 
     `weights` are evenly spread unless given. Mates are a subproblem's `neighbours` nearest with chance
     `locality`, else everyone. A child replaces at most `replacements` of them. `scalarizer` is
-    "tchebycheff", or "pbi" with penalty `theta`. An object keeps the ideal point of one run.
+    "tchebycheff", or "pbi" with penalty `theta`. From four objectives the even weights are directions, by
+    which Tchebycheff divides, unless `classic`. An object keeps the ideal point of one run.
     """
 
     def __init__(
@@ -38,16 +39,19 @@ class Decomposition:
         scalarizer: str = "tchebycheff",
         theta: float = 5.0,
         normalize: bool = True,
+        classic: bool = False,
     ) -> None:
         size = checks.whole("size", size, 2, checks.MAX_POPULATION)
-        self.weights = checked_weights(weights, size, checks.whole("n_obj", n_obj, 1, checks.MAX_OBJECTIVES))
-        self._state = build_state(self.weights, neighbours, locality, replacements, scalarizer, theta)
+        revised = is_revised(checks.whole("n_obj", n_obj, 1, checks.MAX_OBJECTIVES), weights, classic)
+        self.weights = subproblem_weights(weights, size, int(n_obj), revised)
+        self._state = build_state(self.weights, revised, neighbours, locality, replacements, scalarizer, theta)
         self.neighbours = self._state.neighbours.copy()
         self.normalize = checks.flag("normalize", normalize)
         self._surveyed = False
         self.algorithm = Algorithm(
             "moead",
-            weights=self.weights,
+            classic=classic,
+            weights=None if revised else self.weights,
             neighbours=neighbours,
             locality=locality,
             replacements=replacements,

@@ -15,7 +15,7 @@ _INSTEAD = {
     "lambda_": "a generation has len(population) children, so write population = toolbox.population(n=lambda_)",
     "mutpb": 'it mutates every child, so set the rate there: toolbox.register("mutate", ..., indpb=mutpb / n_genes)',
 }
-_OWN_SELECTORS = {"nsga2": "selNSGA2", "spea2": "selSPEA2", "smsemoa": "selHypervolume"}
+_OWN_SELECTORS = {"nsga2": "selNSGA2", "nsga3": "selNSGA3", "spea2": "selSPEA2", "smsemoa": "selHypervolume"}
 
 
 def explaining_deap_arguments(loop: Callable[P, R]) -> Callable[P, R]:

@@ -42,7 +42,7 @@ class Loop:
         self.weights = fitness_weights(population[0])
         self.scheme, rng = ALGORITHMS[algorithm.name], new_rng(random.getrandbits(64))
         size = _intended_size(population) if algorithm.name == "ima" else len(population)
-        self.pool, self.state = start(self.scheme, algorithm, size, len(self.weights), batch_size, normalize, rng)
+        self.pool, self.state = start(self.scheme, algorithm, size, -np.sign(self.weights), batch_size, normalize, rng)
         self.unevaluated = list({id(member): member for member in population if not member.fitness.valid}.values())
         budget = checks.whole("max_evaluations", max_evaluations, max(len(self.unevaluated), 1))
         self.clock = LoopState(budget, size, marks_of(population))

@@ -130,6 +130,9 @@ class Comparison:
             )
         if any(key not in self.agreement for key in self.published if key in self.summaries):
             parts.append("IGD without 'agrees' or 'DIFFERS' uses our fronts, and is not comparable with the paper's.")
+        estimated = [name for name, row in self.group.items() if _any(row).yardstick.estimated]
+        if estimated and self.indicator == "hv":
+            parts.append(f"Estimated by sampling: {', '.join(estimated)}.")
         if pooled := [name for name, row in self.group.items() if self.indicator in _any(row).yardstick.pooled]:
             parts.append(f"Measured against the best points of all runs, scaled to their ranges: {', '.join(pooled)}.")
         return " ".join(parts)

@@ -1,0 +1,116 @@
+"""NSGA-III's survival: rank, then niches round reference directions (Deb and Jain, 2014)."""
+
+import numpy as np
+
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.kernels.jit import helper, lean_helper
+from deap_ahx.kernels.rng import Rng, shuffle_head, uniform
+from deap_ahx.kernels.rows import copy_into, extent, filled, positions, sort_by
+
+_NEAR_AXIS = 1e-3  # of a range: values below it count as 0 when extreme points are sought
+_OFF_AXIS_PENALTY = 1e6
+
+
+@lean_helper
+def _distance_along_axis(point: Floats, ideal: Floats, widths: Floats, axis: int) -> float:
+    greatest = 0.0
+    for k in range(len(point)):
+        value = (point[k] - ideal[k]) / widths[k]
+        greatest = max(greatest, value if k == axis else _OFF_AXIS_PENALTY * value * (value >= _NEAR_AXIS))
+    return greatest
+
+
+@helper
+def _intercepts(extremes: Floats, ideal: Floats, widths: Floats) -> Floats:
+    """Where the plane through the extreme points meets each axis, in `widths`; NaN if they span none."""
+    size = len(ideal)
+    system = np.empty((size, size + 1), np.float64)
+    for i in range(size):
+        for k in range(size):
+            system[i, k] = (extremes[i, k] - ideal[k]) / widths[k]
+        system[i, size] = 1.0
+    for k in range(size):  # Gauss-Jordan; point k is the one near axis k, so it serves as the pivot
+        if not abs(system[k, k]) > 1e-6:
+            return filled(size, np.nan)
+        for i in range(size):
+            factor = system[i, k] / system[k, k] if i != k else 0.0
+            for j in range(size + 1):
+                system[i, j] -= factor * system[k, j]
+    intercepts = np.empty(size, np.float64)
+    for k in range(size):
+        intercepts[k] = system[k, k] / system[k, size]
+    return intercepts
+
+
+@helper
+def estimate_widths(f: Floats, front: Ints, peers: Ints, ideal: Floats, extremes: Floats, widths: Floats) -> None:
+    """Update the extreme points, and from them each objective's range. Infinite extremes are yet to be found.
+
+    Where they span no usable plane, the reach of the `front` stands in; where that is flat, that of its `peers`.
+    """
+    n_obj = f.shape[1]
+    reach, outer = np.empty(n_obj, np.float64), np.empty(n_obj, np.float64)
+    for k in range(n_obj):
+        reach[k], outer[k] = extent(f, front, k)[1] - ideal[k], extent(f, peers, k)[1] - ideal[k]
+        if not reach[k] > 1e-6 * outer[k]:
+            reach[k] = outer[k] if outer[k] > 0.0 else 1.0
+        if extremes[0, 0] == np.inf:
+            widths[k] = reach[k]
+    for axis in range(n_obj):
+        least = _distance_along_axis(extremes[axis], ideal, widths, axis)
+        for row in front:
+            distance = _distance_along_axis(f[row], ideal, widths, axis)
+            if distance < least:
+                least = distance
+                copy_into(extremes[axis], f[row])
+    intercepts, usable = _intercepts(extremes, ideal, widths), True
+    for k in range(n_obj):
+        usable &= intercepts[k] * widths[k] > 1e-6 * reach[k]
+    for k in range(n_obj):
+        widths[k] = min(intercepts[k] * widths[k], max(outer[k], widths[k])) if usable else reach[k]
+
+
+@helper
+def associate(f: Floats, rows: Ints, ideal: Floats, widths: Floats, rays: Floats) -> tuple[Ints, Floats]:
+    """By row, the nearest of the unit vectors in the columns of `rays`, and the squared distance to its line."""
+    niche, distance = np.empty(len(f), np.int64), np.empty(len(f), np.float64)
+    along = np.empty(rays.shape[1], np.float64)
+    for row in rows:
+        squared = 0.0
+        for j in range(len(along)):
+            along[j] = 0.0
+        for k in range(f.shape[1]):
+            value, ray = (f[row, k] - ideal[k]) / widths[k], rays[k]
+            squared += value * value
+            for j in range(len(along)):
+                along[j] += value * ray[j]
+        nearest, longest = 0, along[0]
+        for j in range(len(along)):
+            if along[j] > longest:
+                nearest, longest = j, along[j]
+        niche[row], distance[row] = nearest, squared - longest * longest
+    return niche, distance
+
+
+@helper
+def order_by_niche(seated: Ints, last: Ints, niche: Ints, distance: Floats, n_niches: int, rng: Rng) -> None:
+    """Sort `last` as niching would pick it: from the emptiest niche, the nearest if that is empty, else any."""
+    crowd, nearest = filled(n_niches, 0.0), positions(n_niches)
+    for j in range(n_niches):
+        nearest[j] = -1
+    for row in seated:
+        crowd[niche[row]] += 1.0
+    for row in last:
+        j = niche[row]
+        if crowd[j] == 0.0 and (nearest[j] < 0 or distance[row] < distance[nearest[j]]):
+            nearest[j] = row
+    shuffle_head(rng, last, len(last))
+    turn = np.empty(len(niche), np.float64)
+    for row in last:
+        j = niche[row]
+        if row == nearest[j]:
+            turn[row] = uniform(rng)
+        else:
+            turn[row] = crowd[j] + (nearest[j] >= 0) + uniform(rng)
+            crowd[j] += 1.0
+    sort_by(last, turn)
