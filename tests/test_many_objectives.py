@@ -38,11 +38,12 @@ def test_niching_follows_the_literal_rule():
     f, rays = literal.sphere(rng, 40, 3), literal.sphere(rng, 12, 3)
     distances = np.array([[np.linalg.norm(point - (point @ ray) * ray) for ray in rays] for point in f])
     niche, taken, left = distances.argmin(axis=1), list(range(8)), set(range(8, 40))
+    pbi = (f * rays[niche]).sum(axis=1) + 5 * distances.min(axis=1)
     for row in niched(f, rays.T.copy(), 8, new_rng(1)):
         crowd = np.bincount(niche[taken], minlength=12)
         assert crowd[niche[row]] == min(crowd[niche[other]] for other in left)
         if not crowd[niche[row]]:
-            assert row == min((other for other in left if niche[other] == niche[row]), key=lambda i: distances[i].min())
+            assert row == min((other for other in left if niche[other] == niche[row]), key=pbi.__getitem__)
         taken.append(row)
         left.remove(row)
 

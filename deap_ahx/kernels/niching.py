@@ -9,6 +9,7 @@ from deap_ahx.kernels.rows import copy_into, extent, filled, positions, sort_by
 
 _NEAR_AXIS = 1e-3  # of a range: values below it count as 0 when extreme points are sought
 _OFF_AXIS_PENALTY = 1e6
+_OFF_LINE_PENALTY = 5.0
 
 
 @lean_helper
@@ -72,7 +73,11 @@ def estimate_widths(f: Floats, front: Ints, peers: Ints, ideal: Floats, extremes
 
 @helper
 def associate(f: Floats, rows: Ints, ideal: Floats, widths: Floats, rays: Floats) -> tuple[Ints, Floats]:
-    """By row, the nearest of the unit vectors in the columns of `rays`, and the squared distance to its line."""
+    """By row, the nearest of the unit vectors in the columns of `rays`, and a distance to rank by.
+
+    That is the distance along the ray plus a multiple of that across it. The latter alone would prefer a point
+    that is on the line but far from the front.
+    """
     niche, distance = np.empty(len(f), np.int64), np.empty(len(f), np.float64)
     along = np.empty(rays.shape[1], np.float64)
     for row in rows:
@@ -88,7 +93,7 @@ def associate(f: Floats, rows: Ints, ideal: Floats, widths: Floats, rays: Floats
         for j in range(len(along)):
             if along[j] > longest:
                 nearest, longest = j, along[j]
-        niche[row], distance[row] = nearest, squared - longest * longest
+        niche[row], distance[row] = nearest, longest + _OFF_LINE_PENALTY * np.sqrt(max(squared - longest**2, 0.0))
     return niche, distance
 
 

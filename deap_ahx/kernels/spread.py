@@ -65,16 +65,16 @@ def spread_weights(count: int, n_obj: int) -> Floats:
 @functools.lru_cache(maxsize=16)
 def spread_directions(count: int, n_obj: int) -> Floats:
     """`count` points of the simplex that repel each other, by descent on their Riesz energy. Do not change them."""
-    points = spread_weights(count, n_obj)
     if not n_obj < count <= _MOST_REPELLED or count == lattice_size(n_obj, divisions_within(n_obj, count)):
-        return points
-    points += 1e-3 * np.random.default_rng(0).random(points.shape)  # a lattice's symmetry is a saddle point
-    for rate in np.geomspace(0.3, 0.01, 200):
+        return spread_weights(count, n_obj)
+    scattered = np.random.default_rng(0).dirichlet(np.ones(n_obj), 30 * count)
+    points = farthest_subset(np.vstack([np.eye(n_obj), scattered]), count)
+    for rate in np.geomspace(1, 0.003, 300):
         squares = (points * points).sum(axis=1)
         gaps = np.maximum(squares[:, None] + squares - 2 * points @ points.T, 1e-12)  # squared
         np.fill_diagonal(gaps, np.inf)
         nearest = gaps.min(axis=1, keepdims=True)
-        repulsion = (nearest / gaps) ** (n_obj + 1)
+        repulsion = (nearest / gaps) ** (n_obj / 2 + 1)
         force = points * repulsion.sum(axis=1, keepdims=True) - repulsion @ points
         force /= np.linalg.norm(force, axis=1, keepdims=True) + 1e-12
         points = _onto_simplex(points + rate * np.sqrt(np.median(nearest)) * force)
