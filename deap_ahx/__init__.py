@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from deap_ahx.algorithms import eaAssisted as eaAssisted
     from deap_ahx.algorithms import eaIMA as eaIMA
     from deap_ahx.algorithms import eaMOEAD as eaMOEAD
     from deap_ahx.algorithms import eaNSGA2 as eaNSGA2
@@ -43,7 +44,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `--help` and worker processes do not wait for numba.
 _EXPORTS = {
-    "algorithms": ("eaIMA", "eaMOEAD", "eaNSGA2", "eaNSGA3", "eaSMSEMOA", "eaSPEA2"),
+    "algorithms": ("eaAssisted", "eaIMA", "eaMOEAD", "eaNSGA2", "eaNSGA3", "eaSMSEMOA", "eaSPEA2"),
     "engine.optimize": ("optimize",),
     "engine.optimizer": ("Optimizer",),
     "engine.result": ("Result",),

@@ -124,3 +124,24 @@ def eaIMA(
     """
     loop = Loop(Algorithm("ima"), population, toolbox, max_evaluations, cxpb)
     return loop.run(stats, halloffame, verbose)
+
+
+@explaining_deap_arguments
+def eaAssisted(
+    population: list[Individual],
+    toolbox: Any,
+    *,
+    max_evaluations: int,
+    stats: Any = None,
+    halloffame: Any = None,
+    verbose: bool = False,
+    batch_size: int = 1,
+) -> Outcome:
+    """For few evaluations: a model of all those so far screens AHX's children. Start with 10 to 30 members.
+
+    `mate` must be one of our crossovers, which supplies the bounds; the search does its own mutation. The
+    population ends as the best of all that were evaluated, and the logbook has a record for each batch.
+    """
+    from deap_ahx.assisted.toolbox import run_assisted
+
+    return run_assisted(population, toolbox, max_evaluations, batch_size, stats, halloffame, verbose)

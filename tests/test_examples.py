@@ -62,3 +62,8 @@ def test_code_in_the_docs_runs(page, monkeypatch, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_slow_simulator(run_example, tmp_path):
+    plain, assisted = map(int, re.findall(r"(\d+) non-dominated", run_example("slow_simulator.py")))
+    assert assisted > 2 * plain and (tmp_path / "slow-simulator.png").exists()

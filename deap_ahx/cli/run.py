@@ -23,14 +23,20 @@ class _Budget(click.ParamType):
 
 @click.command()
 @click.argument("problem")
-@click.option("--algorithm", default=defaults.ALGORITHM, help="nsga2, nsga3, spea2, smsemoa, moead or ima.")
-@click.option("--crossover", default=defaults.CROSSOVER, help="ahx, ahx+, hbx, de, sbx, sbx-clip, dei, jgbl or frrmab.")
+@click.option(
+    "--algorithm",
+    default=defaults.ALGORITHM,
+    help="auto, which chooses for you; or assisted, nsga2, nsga3, spea2, smsemoa, moead or ima.",
+)
+@click.option(
+    "--crossover", default=str(defaults.CROSSOVER), help="ahx, ahx+, hbx, de, sbx, sbx-clip, dei, jgbl or frrmab."
+)
 @click.option(
     "--evaluations", "max_evaluations", type=_Budget(), default=defaults.MAX_EVALUATIONS, help="The budget, or none."
 )
 @click.option("--seconds", "max_seconds", type=float, help="Stop after this long.")
 @click.option("--tolerance", type=float, help="Stop once the front gains less than this share, such as 1e-3.")
-@click.option("--pop-size", default=defaults.POP_SIZE, help="The population.")
+@click.option("--pop-size", default=int(defaults.POP_SIZE), help="The population.")
 @click.option("--seed", type=int, help="Repeats a run.  [default: drawn and printed]")
 @click.option("--out", type=FOLDER, default="results", help="The folder for the tables and the picture.")
 @click.option("--n-var", type=int, help="A benchmark's number of variables.")
@@ -48,11 +54,17 @@ class _Budget(click.ParamType):
 @click.option("--checkpoint", type=FILE, help="Saved to, and resumed from if it exists.")
 @click.option("--check-model/--no-check-model", default=True, help="On resuming, evaluate one stored design again.")
 def run(problem: str, out: Path, checkpoint: Path | None, check_model: bool, **options: Any) -> None:
-    """Optimise PROBLEM: a benchmark such as zdt1, or model.py:problem."""
+    """Optimise PROBLEM: a benchmark such as zdt1, or model.py:problem.
+
+    Start with --algorithm auto and your budget as --evaluations.
+    """
     from deap_ahx.engine.optimize import finish, prepare
     from deap_ahx.evaluators.policy import Policy
     from deap_ahx.problems.loading import load_problem, one_line
 
+    for name, unchosen in ("crossover", defaults.CROSSOVER), ("pop_size", defaults.POP_SIZE):
+        if click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.DEFAULT:
+            options[name] = unchosen
     policy = Policy(*(options.pop(key) for key in ("workers", "on_error", "retries", "timeout", "asynchronous")))
     loaded = load_problem(problem, n_var=options.pop("n_var"), n_obj=options.pop("n_obj"))
     optimizer = prepare(loaded, policy, checkpoint, check_model, **options)

@@ -30,7 +30,7 @@ class Evolution:
         self.pop_size, self._settings = settings.pop_size, settings
         self._pool, self._state = pool, _ = registry.start(
             settings.scheme,
-            settings.algorithm,
+            settings.evolving,
             settings.pop_size,
             problem.signs,
             settings.batch_size,

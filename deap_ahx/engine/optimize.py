@@ -11,18 +11,18 @@ from deap_ahx.engine.driver import Callback, Driver
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.engine.result import Result
 from deap_ahx.engine.run import Run
+from deap_ahx.engine.settings import Settings, options_from
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.interrupts import Interrupts
 from deap_ahx.notices import add_note
+from deap_ahx.problems.catalogue import as_problem
 from deap_ahx.problems.problem import Problem
 from deap_ahx.progress import Status, progress_bar
 from deap_ahx.schemes import registry
 from deap_ahx.schemes.registry import Algorithm, Crossover
 from deap_ahx.storage import checkpoint as checkpoints
 from deap_ahx.storage.saver import Saver
-
-_CHILDREN_A_WORKER = 4  # enough that a slow evaluation seldom leaves the other workers idle
 
 
 def optimize(
@@ -55,6 +55,7 @@ def optimize(
     >>> optimize("zdt1", max_evaluations=2000, seed=1).evaluations
     2000
 
+    - `algorithm="auto"` chooses all that shapes the search, and uses a model of the record if evaluations are few.
     - `algorithm`, `crossover`: a name, or an `Algorithm` or `Crossover` with other settings.
     - `max_evaluations`, `max_seconds`, `tolerance`: the first that is reached ends the run; None is no limit.
       `tolerance` is the share of the archive's hypervolume that the latter half of the run may have added.
@@ -107,26 +108,32 @@ def optimize(
 def prepare(
     problem: Problem | str, policy: Policy, checkpoint: str | PathLike[str] | None, check_model: bool, **options: Any
 ) -> Optimizer:
-    """A new run, or the one in the checkpoint, whose seed and batch size stand unless others are given."""
+    """A new run, or the one in the checkpoint."""
     if checkpoint is not None and os.path.exists(checkpoint):
         saved = checkpoints.read(checkpoint)
         with checkpoints.understood(checkpoint):
-            stored = {key: saved["settings"][key] for key in ("seed", "batch_size") if options[key] is None}
-            if "batch_size" in stored and saved["settings"]["pop_size"] != options["pop_size"]:
-                del stored["batch_size"]  # leaves the refusal to name pop_size
-            if not saved["settings"].get("revised"):  # a run goes on under the rules that it began with
-                stored["algorithm"] = registry.as_algorithm(options["algorithm"]).as_classic()
-        optimizer = Optimizer(problem, **{**options, **stored, "initial": resuming.STORED})
+            options |= _standing_options(options_from(saved["settings"]), options)
+        optimizer = Optimizer(problem, **{**options, "initial": resuming.STORED})
         resuming.restore(optimizer.run, checkpoint, saved, policy if check_model else None)
         return optimizer
-    scheme = registry.scheme_for(
-        registry.as_algorithm(options["algorithm"]), registry.as_crossover(options["crossover"])
-    )
-    if options["batch_size"] is None and scheme.steady and not policy.asynchronous and policy.worker_count > 1:
-        options["batch_size"] = min(
-            _CHILDREN_A_WORKER * policy.worker_count, checks.whole("pop_size", options["pop_size"], 1)
-        )
+    problem, budget = as_problem(problem), options["max_evaluations"]
+    if not policy.asynchronous and policy.worker_count > 1:
+        budget = None if budget is None else checks.whole("max_evaluations", budget, 1)
+        settings = Settings.checked(problem, budget, policy.worker_count, **options)
+        options |= {"pop_size": settings.pop_size, "batch_size": settings.batch_size}
     return Optimizer(problem, **options)
+
+
+def _standing_options(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """What a run drew or chose for itself stands, and so do the rules that it began with."""
+    algorithm, standing = registry.as_algorithm(given["algorithm"]), ["seed"] * (given["seed"] is None)
+    if algorithm.name in registry.CHOOSERS and algorithm.name == stored["algorithm"].name:
+        standing += [key for key in ("pop_size", "crossover") if isinstance(given[key], defaults.Unchosen)]
+        standing += ["algorithm"] * all(value is None for value in algorithm.settings.values())
+    if given["batch_size"] is None and ("pop_size" in standing or given["pop_size"] == stored["pop_size"]):
+        standing.append("batch_size")  # otherwise the refusal should name pop_size
+    rules = {"algorithm": algorithm.as_classic() if stored["algorithm"].classic else algorithm}
+    return rules | {key: stored[key] for key in standing}
 
 
 def finish(

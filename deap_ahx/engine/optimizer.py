@@ -20,7 +20,7 @@ from deap_ahx.engine.stopping import Stopping
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.notices import warn
 from deap_ahx.problems import identity
-from deap_ahx.problems.catalogue import get_problem
+from deap_ahx.problems.catalogue import as_problem
 from deap_ahx.problems.outputs import WrongValues, as_floats, labelled
 from deap_ahx.problems.problem import Problem
 from deap_ahx.schemes.registry import Algorithm, Crossover
@@ -57,23 +57,25 @@ class Optimizer:
         unique: bool = False,
         log_megabytes: float = defaults.LOG_MEGABYTES,
     ) -> None:
-        self.problem = problem = get_problem(problem) if isinstance(problem, str) else problem
-        if not isinstance(problem, Problem):
-            raise TypeError(f"problem must be a benchmark's name or Problem(function, low, up), not {problem!r:.80}")
-        settings = Settings.checked(problem, algorithm, crossover, pop_size, seed, normalize, batch_size, unique)
+        self.problem = problem = as_problem(problem)
+        if max_evaluations is not None:
+            max_evaluations = checks.whole("max_evaluations", max_evaluations, 1, checks.MAX_EVALUATIONS)
+        options = {"pop_size": pop_size, "seed": seed, "normalize": normalize, "batch_size": batch_size}
+        settings = Settings.checked(
+            problem, max_evaluations, 1, algorithm=algorithm, crossover=crossover, unique=unique, **options
+        )
         start = initial if initial is None or initial is resuming.STORED else read_initial(problem, initial)
         size = settings.pop_size
-        if max_evaluations is not None:
-            least = max(size - len(start), 1) if isinstance(start, Rows) else 1 if start is resuming.STORED else size
-            max_evaluations = checks.whole(
-                "max_evaluations (pop_size or more)", max_evaluations, least, checks.MAX_EVALUATIONS
-            )
+        if max_evaluations is not None and start is not resuming.STORED and not settings.assisted:
+            logged = len(start) if isinstance(start, Rows) else 0
+            checks.whole("max_evaluations (pop_size or more)", max_evaluations, max(size - logged, 1))
         self.run = Run(problem, settings, Stopping(size, max_evaluations, max_seconds, tolerance), log_megabytes)
         if isinstance(start, Rows):
             self.run.start_from(start)
         elif isinstance(start, np.ndarray):
-            if len(start) > size:
-                raise ValueError(f"initial has {len(start)} designs, but pop_size is {size}; raise it, or give fewer")
+            most, limit = (self.run.stopping.budget, "max_evaluations") if settings.chosen else (size, "pop_size")
+            if len(start) > most:
+                raise ValueError(f"initial has {len(start)} designs, but {limit} is {most}; raise it, or give fewer")
             self.run.begin_with(start)
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.engine.rows import Extras, Rows, Saved, best_places
+from deap_ahx.engine.rows import Extras, Rows, Saved, best_places, joined
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
@@ -28,8 +28,8 @@ class _Table:
     def __len__(self) -> int:
         return self._count
 
-    def rows(self) -> Rows:
-        return Rows(self._x[: self._count], self._values[: self._count], self._extras[:])
+    def rows(self, start: int = 0) -> Rows:
+        return Rows(self._x[start : self._count], self._values[start : self._count], self._extras[start:])
 
     def append(self, rows: Rows) -> None:
         start, end = self._count, self._count + len(rows)
@@ -60,6 +60,7 @@ class Record:
         self._room = int(_LOG_SHARE * 1e6 * megabytes)  # bytes
         self._log = _Table(n_var, width, self._room // self._row_bytes)
         self._overflow: _Table | None = None  # once the log is full: the best so far, then the latest
+        self._archive, self._archived = self._log.rows(), 0  # of so many first rows of the log
         self.unlogged = 0
         self.summed = 0  # first rows whose constraints are known only by their sum, from an old checkpoint
 
@@ -75,7 +76,11 @@ class Record:
         return (self._log if self._overflow is None else self._overflow).rows()
 
     def archive(self) -> Rows:
-        return self.candidates().best(self._signs)
+        if self._overflow is not None:
+            return self._overflow.rows().best(self._signs)
+        self._archive = joined([self._archive, self._log.rows(self._archived)]).best(self._signs)
+        self._archived = len(self._log)
+        return self._archive
 
     def add(self, rows: Rows) -> None:
         if self._overflow is None:

@@ -24,6 +24,7 @@ from deap_ahx.problems.problem import Problem
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FEW_GENERATIONS = 20
 _ENDINGS = {"seconds": "out of time", "converged": "converged", "exhausted": "no design left"}
 
 
@@ -57,6 +58,7 @@ class Result:
     stopped_by: str | None
     log: Log
     candidates: Rows  # for the archive
+    generations: float | None  # if the user chose the population
     rows: Rows  # those of `x` and `f`
 
     @classmethod
@@ -139,7 +141,9 @@ class Result:
             for name, column in zip(self.problem.objective_names, self.f.T, strict=True)
             if len(column)
         ]
-        return f"{self.label}, seed {self.seed}: {', '.join(notes)}{''.join(ranges)}"
+        few = self.stopped_by and self.generations is not None and self.generations < _FEW_GENERATIONS
+        hint = '\n  with so few evaluations, algorithm="auto" usually finds a far better front' if few else ""
+        return f"{self.label}, seed {self.seed}: {', '.join(notes)}{''.join(ranges)}{hint}"
 
 
 def _front(problem: Problem, rows: Rows) -> dict[str, Any]:

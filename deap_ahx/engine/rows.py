@@ -58,4 +58,4 @@ def best_places(f: Floats, violation: Floats) -> Ints:
 
 
 def _as_bytes(x: Floats) -> np.ndarray:
-    return x.view(f"V{x.shape[1] * x.itemsize}").ravel()
+    return np.ascontiguousarray(x).view(f"V{x.shape[1] * x.itemsize}").ravel()

@@ -30,7 +30,12 @@ class Run:
         self.problem, self.settings, self.stopping = problem, settings, stopping
         self.box = box_of(problem)
         rng, width = new_rng(settings.seed), problem.n_obj + problem.n_constr
-        self.search: Search = Evolution(problem, settings, self.box, rng)
+        evolution = Evolution(problem, settings, self.box, rng)
+        self.search: Search = evolution
+        if settings.assisted:
+            from deap_ahx.assisted.search import Assisted  # which loads much of scipy
+
+            self.search = Assisted(problem, settings, self.box, evolution)
         if problem.equalities:
             self.search = Correcting(self.search, problem, self.box)
         self._rng, self._warn = rng, Once()
@@ -66,7 +71,7 @@ class Run:
     def begin_with(self, designs: Floats) -> None:
         """Put these designs at the head of the first batch."""
         self.pending.fresh += self.pending.new_trials(designs)
-        if len(designs) < self.search.pop_size:
+        if len(designs) < self.search.pop_size and not self.settings.assisted:
             self._propose(1)
 
     def hand_out(self, count: int) -> list[Trial]:
@@ -130,7 +135,10 @@ class Run:
         moments += [Moment(self.evaluations, *scored(latest.values, signs))] if len(latest) else []
         logged, full = self.record.log(), self.record.full
         log = Log(self.problem, logged if full else joined([logged, unadmitted]), not self.record.unlogged)
-        label = self.settings.label + (f" on {self.problem.name}" if self.problem.name else "")
+        label = self.settings.label(self.evaluations) + (f" on {self.problem.name}" if self.problem.name else "")
+        candidates = joined([self.record.candidates(), latest]) if full else log.rows
+        if self.settings.chosen:
+            latest = candidates = joined([self.record.archive(), unadmitted])
         return Result.of(
             self.problem,
             latest,
@@ -141,7 +149,8 @@ class Run:
             moments=moments,
             stopped_by=stopped_by or self.stopped_by,
             log=log,
-            candidates=joined([self.record.candidates(), latest]) if full else log.rows,
+            candidates=candidates,
+            generations=None if self.settings.chosen else self.evaluations / self.settings.pop_size,
         )
 
     def saved(self) -> Saved:

@@ -8,6 +8,7 @@ import numpy as np
 from deap_ahx import checks
 from deap_ahx.problems import dtlz, uf, wfg, zdt
 from deap_ahx.problems.benchmark import Benchmark
+from deap_ahx.problems.problem import Problem
 
 PROBLEMS = {name: suite.build for suite in (zdt, wfg, dtlz, uf) for name in suite.SUITE}
 
@@ -33,6 +34,12 @@ def get_problem(
         raise ValueError(f"{name} has no n_position; only WFG problems do")
     problem.sizes = sizes
     return problem
+
+
+def as_problem(given: Problem | str) -> Problem:
+    if not isinstance(given, Problem | str):
+        raise TypeError(f"problem must be a benchmark's name or Problem(function, low, up), not {given!r:.80}")
+    return get_problem(given) if isinstance(given, str) else given
 
 
 def write_fronts(folder: Path) -> None:

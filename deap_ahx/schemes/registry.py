@@ -46,6 +46,9 @@ CROSSOVERS = {
     "frrmab": Recipe(rivals.frrmab, ("f",), {"cxpb": 1.0}, hosts={"moead": FRRMAB}),
 }
 
+# These run one of the algorithms above, after so many assisted evaluations. See `engine.auto`.
+CHOOSERS = {name: {"scheme": None, "assisted": None} for name in ("auto", "assisted")}
+
 _SHARED_RATES = ("cxpb", "mutations", "mutation_eta")
 _GREATEST_RATES = {"cxpb": 1, "cr": 1, "p1": 1, "p2": 1, "bold": 1, "near": 1, "f": 2}
 
@@ -61,8 +64,8 @@ class Algorithm:
 
     def __init__(self, name: str, /, *, classic: bool = False, **settings: Any) -> None:
         self.classic = checks.flag("classic", classic)
-        self.name = checks.choice("algorithm", name, ALGORITHMS)
-        defaults = ALGORITHMS[self.name].options
+        self.name = checks.choice("algorithm", name, [*ALGORITHMS, *CHOOSERS])
+        defaults = options_of(self.name)
         given = {checks.choice(f"{self.name} setting", key, defaults): value for key, value in settings.items()}
         self.settings = {**defaults, **{key: _plain(value) for key, value in given.items()}}
 
@@ -70,7 +73,7 @@ class Algorithm:
         return Algorithm(self.name, classic=True, **self.settings)
 
     def __repr__(self) -> str:
-        return _describe(self, ALGORITHMS[self.name].options)[:-1] + ", classic=True" * self.classic + ")"
+        return _describe(self, options_of(self.name))[:-1] + ", classic=True" * self.classic + ")"
 
 
 class Crossover:
@@ -90,6 +93,10 @@ class Crossover:
 
     def __repr__(self) -> str:
         return _describe(self, Crossover(self.name).settings)
+
+
+def options_of(algorithm: str) -> Mapping[str, Any]:
+    return CHOOSERS[algorithm] if algorithm in CHOOSERS else ALGORITHMS[algorithm].options
 
 
 def _plain(value: Any) -> Any:

@@ -22,7 +22,7 @@ from deap_ahx.problems.benchmark import Benchmark
 from deap_ahx.problems.catalogue import PROBLEMS
 from deap_ahx.problems.loading import load_problem
 from deap_ahx.problems.problem import Problem
-from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, Crossover
+from deap_ahx.schemes.registry import ALGORITHMS, CHOOSERS, Algorithm, Crossover, options_of
 from deap_ahx.tables import read_table
 
 MOST_RUNS = 2_000_000
@@ -120,12 +120,13 @@ def _spec(given: Mapping[str, Any], folder: Path, title: str) -> Spec:
     runs, seed = checks.whole("runs", top.get("runs", 30), 1, MOST_RUNS), checks.whole("seed", top.get("seed", 1), 0)
     subjects = [subject for entry in _entries("problems", top["problems"]) for subject in _subjects(entry, folder)]
     _require_distinct("problems", [subject.label for subject in subjects])
-    shared, cells, labels = _crossovers(top.get("crossovers", defaults.CROSSOVER)), [], []
+    shared = _crossovers(top["crossovers"]) if "crossovers" in top else [(str(defaults.CROSSOVER), defaults.CROSSOVER)]
+    cells, labels = [], []
     for entry in _entries("algorithms", top.get("algorithms", defaults.ALGORITHM)):
-        name = checks.choice("algorithm", _lowered(entry).get("name"), ALGORITHMS)
+        name = checks.choice("algorithm", _lowered(entry).get("name"), [*ALGORITHMS, *CHOOSERS])
         with _within(f"algorithm {name}"):
-            entry = _keyed(entry, ("name", "label", "crossovers", "classic", *ALGORITHMS[name].options, *_RUN_SETTINGS))
-            algorithm = Algorithm(name, **_picked(entry, ["classic", *ALGORITHMS[name].options]))
+            entry = _keyed(entry, ("name", "label", "crossovers", "classic", *options_of(name), *_RUN_SETTINGS))
+            algorithm = Algorithm(name, **_picked(entry, ["classic", *options_of(name)]))
         labels.append(_label(entry, name))
         for label, crossover in _crossovers(entry["crossovers"]) if "crossovers" in entry else shared:
             for subject in subjects:
@@ -146,7 +147,7 @@ def _spec(given: Mapping[str, Any], folder: Path, title: str) -> Spec:
 
 
 def _cell(
-    row: str, column: str, subject: Subject, algorithm: Algorithm, crossover: Crossover, settings: dict, seed: int
+    row: str, column: str, subject: Subject, algorithm: Algorithm, crossover: str | Crossover, settings: dict, seed: int
 ) -> Cell:
     options = {**settings, "algorithm": algorithm, "crossover": crossover}
     on_error = Policy(on_error=options.pop("on_error")).on_error
@@ -168,8 +169,8 @@ def _canonical(value: Any) -> Any:
     return value if value is None else np.asarray(value, np.float64).tolist()
 
 
-def _crossovers(given: Any) -> list[tuple[str, Crossover]]:
-    result = []
+def _crossovers(given: Any) -> list[tuple[str, str | Crossover]]:
+    result: list[tuple[str, str | Crossover]] = []
     for entry in map(_lowered, _entries("crossovers", given)):
         name = Crossover(entry.get("name")).name  # type: ignore[arg-type]
         settings = Crossover(name).settings

@@ -37,7 +37,7 @@ class Operator:
     def __init__(self, settings: Crossover, low: Any, up: Any, integer: ArrayLike, rng: RandomSource) -> None:
         self.settings = settings
         _, self._rates = kernel_and_rates(settings)
-        self._bounds = genes.Bounds(low, up, integer)
+        self.bounds = genes.Bounds(low, up, integer)
         if isinstance(rng, np.random.Generator):
             rng = int(rng.integers(2**63))
         if rng is not None and not isinstance(rng, random.Random):
@@ -92,7 +92,7 @@ class Operator:
 
     def _prepare(self, layout: tuple[int, str, str]) -> None:
         length, *codes = layout
-        self._box = self._bounds.box(length, codes)
+        self._box = self.bounds.box(length, codes)
         self._surroundings = genes.surroundings(self._box)
         self._integer_places = np.flatnonzero(self._box.integer).tolist()
         if not self._seen or self._x.shape[1] != length:

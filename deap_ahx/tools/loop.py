@@ -32,11 +32,7 @@ class Loop:
         normalize: bool = True,
         batch_size: int | None = None,
     ) -> None:
-        for name in ("mate", "mutate", "evaluate", "map", "clone"):
-            if not hasattr(toolbox, name):
-                raise ValueError(f'the toolbox has no "{name}"; add it with toolbox.register("{name}", ...)')
-        if not len(population):
-            raise ValueError("the population is empty; make one with toolbox.population(n=100)")
+        require_tools(toolbox, population, ("mate", "mutate", "evaluate", "map", "clone"))
         self.population, self.toolbox, self.cxpb = population, toolbox, checks.number("cxpb", cxpb, 0, 1)
         self.clone = clone_function(toolbox)
         self.weights = fitness_weights(population[0])
@@ -56,7 +52,8 @@ class Loop:
         clock, logged = self.clock, 0
         children, fresh = list(self.population), self.unevaluated
         while True:
-            self._evaluate(fresh, children)
+            evaluate(self.toolbox, fresh, children)
+            clock.spend(len(fresh))
             feasible = self._admit(children)
             if halloffame is not None and feasible:
                 halloffame.update(feasible)
@@ -92,19 +89,6 @@ class Loop:
             running_loop.reset(token)
         return children
 
-    def _evaluate(self, fresh: list[Individual], children: list[Individual]) -> None:
-        toolbox, n_obj = self.toolbox, len(self.weights)
-        for individual, values in zip(fresh, toolbox.map(toolbox.evaluate, fresh), strict=True):
-            if broken_constraints(individual):  # a ConstrainedFitness holds these in place of values
-                continue
-            if not hasattr(values, "__len__") or len(values) != n_obj:
-                raise ValueError(f"evaluate returned {values!r:.80}, but the fitness takes a tuple of {n_obj} values")
-            individual.fitness.values = values
-        self.clock.spend(len(fresh))
-        if hasattr(toolbox, "violation"):
-            for individual, excess in zip(children, toolbox.map(toolbox.violation, children), strict=True):
-                individual.violation = float(np.maximum(excess, 0.0).sum())
-
     def _admit(self, children: list[Individual]) -> list[Individual]:
         """Let evaluated children compete for slots. Returns the feasible ones."""
         pool, rows = self.pool, self.rows
@@ -119,6 +103,29 @@ class Loop:
             seated.add(row)
         self.population[:] = rows[: pool.counts[MEMBERS]]
         return [child for child, excess in zip(children, violation.tolist(), strict=True) if not excess]
+
+
+def require_tools(toolbox: Any, population: list[Individual], names: tuple[str, ...]) -> None:
+    for name in names:
+        if not hasattr(toolbox, name):
+            raise ValueError(f'the toolbox has no "{name}"; add it with toolbox.register("{name}", ...)')
+    if not len(population):
+        raise ValueError("the population is empty; make one with toolbox.population(n=100)")
+
+
+def evaluate(toolbox: Any, fresh: list[Individual], children: list[Individual]) -> list[Any]:
+    """Give the `fresh` their fitness and all `children` their violation. Returns what `toolbox.violation` did."""
+    for individual, values in zip(fresh, toolbox.map(toolbox.evaluate, fresh), strict=True):
+        if broken_constraints(individual):  # a ConstrainedFitness holds these in place of values
+            continue
+        n_obj = len(individual.fitness.weights)
+        if not hasattr(values, "__len__") or len(values) != n_obj:
+            raise ValueError(f"evaluate returned {values!r:.80}, but the fitness takes a tuple of {n_obj} values")
+        individual.fitness.values = values
+    excesses = list(toolbox.map(toolbox.violation, children)) if hasattr(toolbox, "violation") else []
+    for individual, excess in zip(children, excesses, strict=False):
+        individual.violation = float(np.maximum(excess, 0.0).sum())
+    return excesses
 
 
 def _third_parent(litter: list[list[int]]) -> int:

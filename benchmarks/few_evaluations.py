@@ -1,0 +1,91 @@
+"""`auto` against Optuna and pymoo, from 100 to 25,000 evaluations, on the validation set or with `tuning` the other.
+
+Every method is scored on all that it evaluated. A peer's smaller budgets are the start of its longest run.
+"""
+
+import sys
+
+import joblib
+import numpy as np
+import peers
+from cases import TUNING, VALIDATION, shares
+from stored import stored
+from timing import header, row, tally
+
+from deap_ahx import optimize
+from deap_ahx.plots import COLOURS, new_figure
+
+FEW, MANY = (100, 200, 500), (1000, 2500, 25_000)
+
+
+def _logged(case, budget, seed, **options):
+    log = optimize(case.problem(), max_evaluations=budget, seed=seed, **options).log
+    return log.f, log.g
+
+
+def auto(case, budget, seed):
+    return _logged(case, budget, seed, algorithm="auto")
+
+
+def auto_by_eight(case, budget, seed):
+    return _logged(case, budget, seed, algorithm="auto", batch_size=8)
+
+
+def default(case, budget, seed):
+    return _logged(case, budget, seed)
+
+
+def plan(case):
+    """For each method and budget, the run to score. Up to 500, `auto` takes the same steps whatever its budget."""
+    longest_tpe = 500 if case.n_obj < 6 else 200  # with six objectives, 500 trials take TPE 18 minutes
+    return {
+        "`auto`": {budget: (auto, max(budget, 500)) for budget in FEW + MANY},
+        "`auto`, 8 at a time": {200: (auto_by_eight, 200)},
+        "Optuna's TPE": {budget: (peers.optuna_tpe, longest_tpe) for budget in FEW if budget <= longest_tpe},
+        "pymoo's NSGA-II": dict.fromkeys(FEW + MANY, (peers.pymoo_nsga2, 25_000)),
+        "pymoo's NSGA-III": dict.fromkeys(FEW + MANY, (peers.pymoo_nsga3, 25_000)),
+        "our default": {budget: (default, budget) for budget in FEW + MANY},
+    }
+
+
+def scores(case, seeds):
+    runs = {
+        (name, budget): [stored(method, case, length, seed) for seed in seeds]
+        for name, budgets in plan(case).items()
+        for budget, (method, length) in budgets.items()
+    }
+    share = shares([run for (_, budget), its in runs.items() if budget in (500, 25_000) for run in its])
+    return {key: [share(run, key[1]) for run in its] for key, its in runs.items()}
+
+
+def report(cases, results):
+    names, figure = list(plan(cases[0])), new_figure(7, 4)
+    ax = figure.subplots()
+    header("mean share; `auto`'s wins/losses/ties", *(f"{budget:,}" for budget in FEW + MANY))
+    for name, colour in zip(names, COLOURS, strict=False):
+        cells, means = [], {}
+        for budget in FEW + MANY:
+            pairs = [(each["`auto`", budget], each[name, budget]) for each in results if (name, budget) in each]
+            if pairs:
+                ours, means[budget] = np.mean(pairs, axis=(0, 2))
+            fewer = f" (`auto` {ours:.3f} on the same {len(pairs)})" if 0 < len(pairs) < len(cases) else ""
+            cells.append(f"{means[budget]:.3f}{fewer}" + f"; {tally(pairs)}" * (name != "`auto`") if pairs else "")
+        row(name, *cells)
+        if len(means) > 1:
+            ax.plot(*zip(*means.items(), strict=True), "o-", color=colour, label=name.replace("`", ""), markersize=4)
+    ax.set(xscale="log", xlabel="evaluations", ylabel="mean share of the best known hypervolume", ylim=(0, 1.02))
+    ax.set_xticks(FEW + MANY, [f"{budget:,}" for budget in FEW + MANY])
+    ax.minorticks_off()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, loc="lower right")
+    figure.savefig("few-evaluations.png")
+    for case, each in zip(cases, results, strict=True):
+        for name, budget in each:
+            if tally([(each["`auto`", budget], each[name, budget])]) == "0/1/0":
+                ours, theirs = (np.median(each[side, budget]) for side in ("`auto`", name))
+                print(f"behind {name} on {case.name} at {budget:,}: {ours:.4f} against {theirs:.4f}")
+
+
+if __name__ == "__main__":
+    cases, seeds = (TUNING, range(3)) if "tuning" in sys.argv else (VALIDATION, range(7))
+    report(cases, joblib.Parallel(-1)(joblib.delayed(scores)(case, seeds) for case in cases))

@@ -1,0 +1,99 @@
+"""The assisted search. It keeps a bounded part of what it is told, so its time does not grow with the record."""
+
+import numpy as np
+
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.assisted.screening import Screening
+from deap_ahx.assisted.surrogate import Surrogate, first_shapes
+from deap_ahx.engine.evolution import Evolution
+from deap_ahx.engine.rows import Rows, Saved, joined
+from deap_ahx.engine.search import PLAN_SIZE, Pace
+from deap_ahx.engine.settings import Settings
+from deap_ahx.kernels.crowding import best_by_crowding
+from deap_ahx.kernels.scoring import scored
+from deap_ahx.kernels.variation import Box
+from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.space import spread_over
+
+_BEST, _LATEST, _EARLIEST = 130, 60, 20  # rows that the model learns from; the earliest span the whole box
+_MOST_ON_FRONT = 400
+_LEAST_SUCCESSES = 3
+_SEARCH_STREAM = 3
+
+
+class Assisted:
+    """A `Search`. After `settings.assisted` evaluations it hands over to `evolution`, which has seen them all."""
+
+    def __init__(self, problem: Problem, settings: Settings, box: Box, evolution: Evolution) -> None:
+        self.pop_size, self._settings, self._box, self._signs = settings.pop_size, settings, box, problem.signs
+        self._evolution, self._screening = evolution, Screening(problem.n_obj, settings, box)
+        self._known = self._front = Rows(np.empty((0, problem.n_var)), np.empty((0, problem.n_obj + problem.n_constr)))
+        self._shapes = first_shapes(box, problem.n_obj, problem.n_constr)
+        self._told = self._rounds = self._refined_at = 0
+        self._handed_over = False
+
+    @property
+    def started(self) -> bool:
+        return self._told > 0
+
+    def prepare(self) -> None:
+        self._evolution.prepare()
+        self._screening.prepare()
+
+    def population(self) -> Rows:
+        return self._evolution.population() if self._handed_over or not len(self._front) else self._front
+
+    def propose(self, wanted: int, pace: Pace, under_way: Floats) -> tuple[Floats, Ints]:
+        self._handed_over |= pace.begun >= self._settings.assisted
+        if self._handed_over:
+            return self._evolution.propose(wanted, pace, under_way)
+        self._rounds += 1
+        rng = np.random.default_rng([self._settings.seed, _SEARCH_STREAM, self._rounds])
+        # One more design tells a model less and less, so later rounds share one among several.
+        count = max(wanted, self._settings.batch_size, min(1 + self._told // 60, 5))
+        first = min(2 * len(self._box.low) + 2, 10 + len(self._box.low) // 2, pace.budget // 2)
+        missing, left = first - self._told - len(under_way), pace.budget - pace.begun
+        f, violation = scored(self._known.values, self._signs)
+        if missing > 0 or np.isfinite(violation).sum() < _LEAST_SUCCESSES:
+            x = self._scattered(min(max(missing, count), left), rng)
+        else:
+            model = self._model()
+            front_f, front_violation = scored(self._front.values, self._signs)
+            ranked, _ = best_by_crowding(f, violation, len(f))
+            to_beat = model.normalised(front_f[front_violation == 0])
+            x = self._screening.pick(min(count, left), model, self._known.x[ranked], to_beat, under_way, rng)
+        return x, np.zeros((len(x), PLAN_SIZE), np.int64)
+
+    def admit(self, rows: Rows, plans: Ints) -> None:
+        self._evolution.admit(rows, plans)
+        self._told += len(rows)
+        if not self._handed_over:
+            rows = Rows(rows.x, rows.values)
+            front, known = joined([self._front, rows]).best(self._signs), joined([self._known, rows])
+            self._front = front[self._best_places(front, _MOST_ON_FRONT)]
+            kept = np.union1d(self._best_places(known, _BEST), np.arange(min(len(known), _EARLIEST)))
+            self._known = known[np.union1d(kept, np.setdiff1d(np.arange(len(known)), kept)[-_LATEST:])]
+
+    def saved(self) -> Saved:
+        counts = [self._told, self._rounds, self._refined_at, self._handed_over]
+        own = {"known": self._known.saved(), "front": self._front.saved(), "shapes": self._shapes, "counts": counts}
+        return {**self._evolution.saved(), "assisted": own}
+
+    def restore(self, saved: Saved) -> None:
+        self._evolution.restore(saved)
+        own = saved["assisted"]
+        self._known, self._front, self._shapes = Rows(**own["known"]), Rows(**own["front"]), own["shapes"]
+        self._told, self._rounds, self._refined_at, self._handed_over = own["counts"]
+
+    def _model(self) -> Surrogate:
+        due = self._told >= min(1.15 * self._refined_at, self._refined_at + 60)
+        self._refined_at = self._told if due else self._refined_at
+        return Surrogate(self._known, self._front, self._signs, self._box, self._shapes, 20 if due else 0)
+
+    def _scattered(self, count: int, rng: np.random.Generator) -> Floats:
+        """A Latin hypercube."""
+        strata = rng.permuted(np.tile(np.arange(count), (len(self._box.low), 1)), axis=1).T
+        return spread_over(self._box, (strata + rng.random(strata.shape)) / count)
+
+    def _best_places(self, rows: Rows, count: int) -> Ints:
+        return np.sort(best_by_crowding(*scored(rows.values, self._signs), count)[0]) if len(rows) else np.arange(0)

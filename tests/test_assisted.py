@@ -1,0 +1,175 @@
+"""The model-assisted search, and what `auto` chooses."""
+
+import copy
+import math
+import pickle
+import random
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from deap import benchmarks, tools
+from scipy import optimize as scipy_optimize
+from support import Counted, each_container, population, same, toolbox_with, toy, zdt1
+
+from deap_ahx import (
+    AHX,
+    Algorithm,
+    Choice,
+    Integer,
+    Optimizer,
+    Problem,
+    Real,
+    eaAssisted,
+    eaNSGA2,
+    hypervolume,
+    optimize,
+    run_study,
+)
+from deap_ahx.assisted import gaussian_process
+from deap_ahx.assisted.picking import Gains
+
+FEW = {"algorithm": "auto", "max_evaluations": 60, "seed": 1}
+
+
+def test_the_process_matches_the_textbook_and_finds_the_inputs_that_matter():
+    rng = np.random.default_rng(0)
+    u, new = rng.random((40, 3)), rng.random((5, 3))
+    y = np.sin(6 * u[:, 0]) + 0.01 * rng.standard_normal(40)
+    shape = gaussian_process.refined_shape(u, y, gaussian_process.first_shape(3), 50)
+    assert shape[0] + 1.5 < min(shape[1:3])
+
+    def kernel(a, b):
+        r = np.linalg.norm((a[:, None] - b) / np.exp(shape[:3]), axis=2)
+        return (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
+
+    inverse, model = (
+        np.linalg.inv(kernel(u, u) + np.exp(shape[3]) * np.eye(40)),
+        gaussian_process.GaussianProcess(u, y, shape, 0),
+    )
+    assert model.mean(new) == pytest.approx(kernel(new, u) @ inverse @ y, abs=1e-6)
+    variances = y @ inverse @ y / 40 * (1 - np.diag(kernel(new, u) @ inverse @ kernel(u, new)))
+    assert model.deviation(new) == pytest.approx(variances**0.5, rel=1e-3) and model.unexplained < 0.01
+    start = gaussian_process.first_shape(3)
+    numeric = scipy_optimize.approx_fprime(start, lambda at: gaussian_process.misfit(at, u, y)[0], 1e-5)
+    assert gaussian_process.misfit(start, u, y)[1] == pytest.approx(numeric, rel=1e-2)
+
+
+def test_gains_are_in_proportion_to_the_exact_ones():
+    front, candidates = np.array([(0, 1), (0.5, 0.5), (1, 0)]), np.array([(0.2, 0.6), (0.1, 0.1), (0.6, 0.6)])
+    exact = [hypervolume([*front, point], (1.2, 1.2)) - hypervolume(front, (1.2, 1.2)) for point in candidates]
+    gains = Gains(front, np.tile(candidates, (300, 1, 1)), np.random.default_rng(0))
+    assert gains.expected() / gains.expected()[1] == pytest.approx(np.divide(exact, exact[1]), abs=0.01)
+    gains.take(1)
+    assert not gains.expected().any()
+
+
+@pytest.mark.parametrize("budget", [20, 60])
+def test_it_beats_plain_evolution_and_never_repeats_a_design(budget):
+    function = Counted(zdt1)
+    result = optimize(toy(function), **{**FEW, "max_evaluations": budget})
+    plain = optimize(toy(), max_evaluations=3 * budget, pop_size=20, seed=1)
+    assert len(set(function.calls)) == len(function.calls) == budget and np.array_equal(result.f, result.archive.f)
+    assert hypervolume(result.f, (2, 2)) > hypervolume(plain.archive.f, (2, 2))
+    assert "auto: assisted" in repr(result) and 'algorithm="auto"' in repr(plain)
+
+
+AWKWARD = {
+    "steps": lambda x: np.floor(4 * np.array(zdt1(x))),
+    "penalty": lambda x: (x[0], zdt1(x)[1] + 1e300 * (x[1] > 0.5)),
+    "noise": lambda x: (random.random(), random.random()),
+    "constant": lambda x: (7, 7),
+    "one constant": lambda x: (x[0], 0),
+    "tiny": lambda x: np.multiply(zdt1(x), 1e-300),
+    "mostly failing": lambda x: zdt1(x) if x[0] > 0.9 else math.nan,
+}
+
+
+@pytest.mark.parametrize("function", AWKWARD.values(), ids=AWKWARD)
+def test_nothing_stops_it(function):
+    earlier = optimize(toy(function), initial=[[0.95] * 4] * 10, pop_size=12, max_evaluations=12, seed=1).log
+    result = optimize(toy(function), initial=earlier, **FEW)
+    assert result.evaluations == 60 and len(np.unique(result.log.x[12:], axis=0)) == 60 and len(result.x)
+
+
+def test_it_learns_constraints_and_avoids_failures():
+    def model(x):
+        return (zdt1(x) if x[1] > 0.4 else (math.nan, 0)), [0.7 - x[2], *[-1] * 14]
+
+    log = optimize(toy(model, n_constr=15), **{**FEW, "max_evaluations": 120}).log
+    assert (log.violation[60:] == 0).mean() > 0.35  # at random, 0.18
+
+
+def test_mixed_variables_to_the_last_design():
+    variables = {"n": Integer(0, 3), "s": Real(0, 1, step=0.5), "c": Choice(["a", "bb"]), "fixed": Real(2, 2, log=True)}
+    problem = Problem.named(lambda n, s, c, fixed: {"f": n + s, "g": len(c) - n}, variables, minimize=["f", "g"])
+    result = optimize(problem, **FEW)
+    assert (result.stopped_by, result.evaluations, len(result.x)) == ("exhausted", 24, 4)
+
+
+@pytest.mark.parametrize("n_obj", [1, 2, 5])
+def test_a_stopped_run_resumes_exactly_through_the_hand_over(tmp_path, n_obj):
+    problem = toy(lambda x: np.resize(zdt1(x), n_obj) + np.arange(n_obj) * x[3], n_obj=n_obj)
+    options = {**FEW, "algorithm": Algorithm("auto", assisted=45), "max_evaluations": 100}
+    for stop in (20, 40, 60, 100):
+        result = optimize(
+            problem, checkpoint=tmp_path / "run", callback=lambda r, n=stop: r.evaluations >= n, **options
+        )
+    assert same(result, optimize(problem, **options)) and "45 assisted, then" in repr(result)
+    raised = optimize(problem, checkpoint=tmp_path / "run", algorithm="auto", max_evaluations=6000)
+    assert raised.evaluations == 6000 and "45 assisted, then" in repr(raised)
+
+
+def test_ask_and_tell_with_copies_and_designs_under_way():
+    def run(duplicate):
+        optimizer, out = Optimizer(toy(None), **FEW), []
+        while not optimizer.done:
+            out += optimizer.ask(max(5 - len(out), 1)).tolist()
+            optimizer = duplicate(optimizer)
+            optimizer.tell(zdt1(x := out.pop(len(out) // 2)), x=x)
+        return optimizer.result()
+
+    result = run(copy.deepcopy)
+    assert same(result, run(lambda value: pickle.loads(pickle.dumps(value))))
+    assert hypervolume(result.f, (2, 2)) > hypervolume(
+        optimize(toy(), pop_size=20, max_evaluations=180, seed=1).f, (2, 2)
+    )
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_workers(asynchronous):
+    with ThreadPoolExecutor(4) as pool:
+        result = optimize(toy(), workers=pool, asynchronous=asynchronous, **FEW)
+    assert hypervolume(result.f, (2, 2)) > hypervolume(
+        optimize(toy(), pop_size=20, max_evaluations=60, seed=1).f, (2, 2)
+    )
+    assert asynchronous or same(result, optimize(toy(), batch_size=4, **FEW))
+
+
+def test_what_auto_chooses_and_what_the_user_overrules():
+    def chosen(problem=None, **options):
+        settings = Optimizer(problem or toy(), algorithm="auto", **options).run.settings
+        return settings.assisted, settings.evolving.name, settings.crossover.name, settings.pop_size
+
+    assert chosen() == (0, "smsemoa", "ahx+", 50) and chosen(max_evaluations=None)[0] == 600
+    assert chosen(toy(n_obj=5), crossover="ahx", pop_size=100, max_evaluations=200) == (600, "nsga3", "ahx", 100)
+    assert chosen(toy(n_var=500), max_evaluations=200) == (0, "smsemoa", "ahx+", 20)
+
+
+def test_a_study_takes_both(tmp_path):
+    spec = {"runs": 1, "max_evaluations": 30, "algorithms": ["auto", "assisted"], "problems": "zdt6"}
+    assert [run_study(spec, tmp_path, jobs=1) for _ in range(2)] == [(2, 0, 0), (0, 2, 0)]
+
+
+@each_container
+def test_the_deap_loop(container):
+    evaluate, fame = Counted(benchmarks.zdt1), tools.HallOfFame(1, lambda a, b: list(a) == list(b))
+    toolbox = toolbox_with(AHX(0, 1), evaluate)
+    toolbox.register("violation", lambda x: 0.2 - x[0])
+    members, logbook = eaAssisted(population(12, 5, container), toolbox, max_evaluations=60, halloffame=fame)
+    assert len(evaluate.calls) == sum(logbook.select("nevals")) == 60 and len(members) == 12 and fame[0][0] >= 0.2
+    assert all(type(member) is container and member.fitness.values == benchmarks.zdt1(member) for member in members)
+    plain, _ = eaNSGA2(population(12, 5, container), toolbox, max_evaluations=120)
+    assert hypervolume(members, (2, 2)) > hypervolume(plain, (2, 2))
+    with pytest.raises(ValueError, match="bounds from the crossover"):
+        eaAssisted(members, toolbox_with(tools.cxOnePoint), max_evaluations=20)
