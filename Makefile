@@ -8,7 +8,7 @@ run: .venv/.run
 
 # numba checks no index unless told to, and the checked code needs a cache of its own.
 test: .venv/.dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest -q -n 2 --dist loadfile
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest -q -rs -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 bench: .venv/.bench
-	for script in versus_peers versus_deap progress engine named_models many_objectives workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done
+	for script in versus_peers versus_deap progress engine named_models many_objectives few_evaluations files workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

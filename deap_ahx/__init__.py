@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from deap_ahx.indicators import hypervolume as hypervolume
     from deap_ahx.indicators import igd as igd
     from deap_ahx.indicators import igd_plus as igd_plus
+    from deap_ahx.page import to_html as to_html
     from deap_ahx.plots import plot_front as plot_front
     from deap_ahx.problems.catalogue import get_problem as get_problem
     from deap_ahx.problems.problem import Problem as Problem
@@ -49,6 +50,7 @@ _EXPORTS = {
     "engine.optimizer": ("Optimizer",),
     "engine.result": ("Result",),
     "indicators": ("hypervolume", "igd", "igd_plus"),
+    "page": ("to_html",),
     "plots": ("plot_front",),
     "problems.catalogue": ("get_problem",),
     "problems.problem": ("Problem",),

@@ -68,7 +68,7 @@ def remove_drafts(path: str | PathLike[str]) -> None:
 
 def write_text(path: str | PathLike[str], text: str) -> None:
     with replacing(path) as file:
-        file.write(text.encode())
+        file.write(text.encode(errors="backslashreplace"))
 
 
 def as_cell(value: Any) -> Any:

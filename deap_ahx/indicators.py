@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx import checks
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.populations import read_points
 from deap_ahx.volumes import volume
 
@@ -79,6 +79,12 @@ def non_dominated(f: Floats) -> Flags:
     if not len(f) or f.shape[1] == 1:
         return (f == f.min(initial=np.inf)).all(axis=1)
     return np.asarray(moocore.is_nondominated(f, keep_weakly=True))
+
+
+def best_places(f: Floats, violation: Floats) -> Ints:
+    """The non-dominated rows among the least violating ones. Failed rows never count."""
+    least = np.flatnonzero((violation == violation.min(initial=np.inf)) & (violation < np.inf))
+    return least[non_dominated(f[least])]
 
 
 def _front(front: Any) -> Floats:

@@ -109,3 +109,30 @@ from deap_ahx import AHX, eaNSGA2, get_problem, optimize
 print(get_problem("zdt1")([0] * 30), {"matplotlib", "scipy.stats", "joblib", "pandas", "dask"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0. 1.] set()\n"
+
+
+def test_score_says_what_it_took_and_scores_run_by_run(command, tmp_path):
+    (tmp_path / "runs.csv").write_text("size,cost,life\n9,1,5\n9,2,6\n\n9,3,9\n9,4,9\n")
+    assert "give --columns" in command("score runs.csv --reference 5,0")[2]
+    line = "score runs.csv --reference 5,0 --columns cost,3 --maximize life"
+    assert re.search(r"cost, life \(maximised\)\nruns +2 runs are merged.*hypervolume +29\n", command(line)[1], re.S)
+    assert re.findall(r"hypervolume +(\d+)", command(f"{line} --runs")[1]) == ["23", "18"]
+
+
+def test_a_deep_spec_is_refused_and_a_small_study_says_so(command, tmp_path):
+    (tmp_path / "spec.toml").write_text("problems = " + "[" * 5000 + "]" * 5000)
+    status, _, err = command("study spec.toml --out out")
+    assert status == 2 and "nested too deeply" in err and err.count("\n") == 1
+    (tmp_path / "spec.toml").write_text(
+        'problems = "zdt1"\nruns = 3\ncrossovers = ["sbx", "ahx"]\nmax_evaluations = 200'
+    )
+    assert "at least 4" in " ".join(command("study spec.toml --out out --jobs 1 --no-pictures")[1].split())
+
+
+def test_a_closed_pipe_loses_no_file_and_auto_chooses_for_itself(tmp_path):
+    (tmp_path / "model.py").write_text(MODEL.format(at_150="pass").replace("calls.append(x)", "print(x, flush=True)"))
+    line = [sys.executable, "-m", "deap_ahx", "run", "model.py", "--algorithm", "auto", "--evaluations", "25"]
+    with subprocess.Popen(line, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        process.stdout.close()
+    assert process.returncode == 0 and "assisted ahx+" in (tmp_path / "results/front.html").read_text()
+    assert len((tmp_path / "results/log.csv").read_text().splitlines()) == 26

@@ -304,3 +304,13 @@ def test_ask_and_tell_out_of_turn():
     optimizer.tell(optimizer.ask()[:, :2], np.zeros(4))
     with pytest.raises(ValueError, match="done"):
         optimizer.ask()
+
+
+def test_limits_on_the_compromise_and_a_spread_of_the_front():
+    problem = Problem(lambda x: (x[0], x[0] ** 2), [0], [16], integer=True, maximize=[False, True])
+    result = optimize(problem, unique=True, **SMALL)
+    assert result.best(limits={"f1": (None, 4), "f2": (4, None)})[0] == 3
+    with pytest.raises(ValueError, match=r"no design has f2 within .* 0 to 16"):
+        result.best(limits={"f1": (None, 4), "f2": (20, None)})
+    assert [result.spread(k).x[:, 0].tolist() for k in (1, 2, 3)] == [[0], [0, 16], [0, 10, 16]]
+    assert len(result.spread(99).designs) == 17

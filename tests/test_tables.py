@@ -35,6 +35,23 @@ def read(tmp_path_factory):
         ",f1,f2\n0,0.5,-1.25\n1,0.001,20",
         "run,solver,f1,f2,note\na,mine,0.5,-1.25,checked\nb,mine,0.001,20,",
         "Objective 1,Objective 2\n0.5,-1.25\n0.001,20",
+        ",0,1\n0,0.5,-1.25\n1,0.001,20.0",
+        "Unnamed: 0,cost,mass,note\n0,0.5,-1.25,very light\n1,0.001,20,",
+        'label,cost,mass\n"first, and\nbest",0.5,-1.25\nsecond try,0.001,20',
+        "number,values_0,values_1,datetime_start,params_x,state\n0,0.5,-1.25,2026-01-01 10:00:00.1,3,COMPLETE\n"
+        "1,0.001,20,2026-01-01 10:00:01.2,4,COMPLETE",
+        " 5.0D-01 -1.25d+00\n 1.0D-03 2.0+001",
+        "(0.5, -1.25)\n(0.001, 20)",
+        "[(np.float64(0.5), np.float64(-1.25)), (0.001, 20)]",
+        "[[ 5.00e-01 -1.25e+00]\n [ 1.00e-03\n   2.00e+01]]",
+        "array([[ 0.5  , -1.25 ],\n       [ 0.001, 20.   ]], dtype=float32)",
+        "[[0.5, -1.25], [0.001, 20]]",
+        "[0.5, -1.25]\n[0.001, 20]\n",
+        '[{"f2": -1.25, "f1": 0.5}, {"f1": 0.001, "f2": 20}]',
+        '{"cost": {"0": 0.5, "1": 0.001}, "mass": {"0": -1.25, "1": 20}}',
+        '{"columns": ["a", "b"], "index": [0, 1], "data": [[0.5, -1.25], [0.001, 20]]}',
+        '{"seed": 1, "front": [[0.5, -1.25], [0.001, 20]]}',
+        "# Problem = UF1\n# Variables = 1\n# Objectives = 2\n//NFE=100\n7 0.5 -1.25\n8 0.001 20\n#\n",
         "x1,F2,F1\n7,-1.25,0.5\n8,20,0.001",
     ],
 )
@@ -64,12 +81,14 @@ def test_any_numbers_come_back_exactly(read, rows, separator):
         ("0.5,abc\n1,2\n", "line 1: 'abc'"),
         ("1,abc\n1,2\n", "line 1: 'abc'"),
         ("0.5 0.25 0.1x\n1 2 3\n", "line 1: '0.1x'"),
-        ("f1,f2\n0.5,\n1,2\n", "line 2: ''"),
         ("1,2\n#N/A,3\n", "line 2: '#N/A'"),
-        ("1 2\n\nnan 3\n", "line 3: 'nan'"),
         ("1,234;5\n2,500;6", "line 1: .* decimals or thousands"),
         ("0.5;1\n0,5;2", "line 2: .* decimals or thousands"),
         ("1.234,5;2\n", "line 1: '1.234,5'"),
+        ("[[1, 2], [3]]", "point 2: 1 values"),
+        ("[[1 2]\n ...\n [3 4]]", "left rows out"),
+        ("[" * 5000 + "]" * 5000, "nested too deeply"),
+        ('{"x": [[1]], "f": [[2]]}', "several tables"),
         ("just words\n", "no rows"),
         ("", "no rows"),
         ("PK\x03\x04\0\0 a spreadsheet, zipped", "not a text file"),
@@ -90,5 +109,50 @@ def test_columns_that_do_not_fit_the_problem(read, text, message):
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with open(tmp_path / "huge", "wb") as file:
         file.truncate(tables.MOST_BYTES + 1)
-    with pytest.raises(ValueError, match="larger than 50 MB"):
+    with pytest.raises(ValueError, match="larger than 250 MB"):
         read_table(tmp_path / "huge")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n0.5,-1.25\nnan,3\n0.001,20\n-inf,1\n7,", "skipped 3 failed rows of 5, from line 3"),
+        ("[[0.5, -1.25], [null, 1], [0.001, 20], [NaN, 1]]", "skipped 2 failed rows"),
+        (
+            "number,values_0,values_1,state\n0,,,FAIL\n1,0.5,-1.25,COMPLETE\n2,0,0,PRUNED\n3,0.001,20,COMPLETE",
+            "skipped 2",
+        ),
+        ("0,1\n0.5,-1.25\n0.001,20.0", "0,1 is read as pandas's header"),
+    ],
+)
+def test_what_is_left_out_is_said_aloud(read, text, message):
+    with pytest.warns(UserWarning, match=message):
+        assert read(text).columns(["f1", "f2"], "objectives").tolist() == EXPECTED
+
+
+def test_a_first_point_that_could_be_a_header_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="read as a point"):
+        assert read("0,1\n0.5,0.5\n1,0").columns(["f1", "f2"], "objectives").tolist()[0] == [0, 1]
+
+
+def test_numpy_files(tmp_path):
+    np.save(path := tmp_path / "front.npy", [EXPECTED] * 3)
+    assert read_table(path).numbers([0, 1]).tolist() == EXPECTED * 3 and len(read_table(path).runs) == 3
+    np.save(path, np.array([{}]))
+    with pytest.raises(ValueError, match="Python objects"):
+        read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "form"), [("", "{1} {2}"), (",f1,f2\n", "{0},{1},{2}"), ("a;b;note\n", "{1};{2};fine")]
+)
+def test_a_long_file_of_several_runs_reads_like_a_short_one(read, header, form):
+    points = np.random.default_rng(0).random((9000, 2))
+    lines = [
+        form.format(i, *point) + {2999: "\n", 6999: "\n# next"}.get(i, "") for i, point in enumerate(points.tolist())
+    ]
+    table = read(header + "\n".join(lines) + "\n")
+    assert np.array_equal(table.columns(["f1", "f2"], "objectives"), points)
+    assert [run.stop for run in table.runs] == [3000, 7000, 9000] and (table.matrix is None) == ("note" in header)
+    with pytest.raises(ValueError, match=f"line {9003 + bool(header)}"):
+        read(header + "\n".join([*lines, form.format(0, 1, "x")])).columns(["f1", "f2"], "objectives")

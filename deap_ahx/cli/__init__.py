@@ -1,14 +1,16 @@
 """The `deap-ahx` command. Each subcommand imports what it needs only when it runs."""
 
+import contextlib
 import gc
+import os
 import sys
 import warnings
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
 from deap_ahx import __version__
-from deap_ahx.cli import fronts, run, score, study
+from deap_ahx.cli import fronts, run, score, show, study
 
 MISTAKE, INTERRUPTED = 2, 130
 
@@ -19,15 +21,40 @@ def commands() -> None:
     """Multi-objective optimisation with the adaptive hybrid crossover."""
 
 
-for command in (run.run, score.score, study.study, study.reproduce, study.report, fronts.fronts):
+for command in (run.run, score.score, show.show, study.study, study.reproduce, study.report, fronts.fronts):
     commands.add_command(command)
+
+
+class _Outlasting:
+    """A stream that goes quiet once its reader has gone, as after `| head`, so that the work still gets saved."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
+
+    def flush(self) -> None:
+        self.write("")
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Run a command. A user's mistake ends in one line and exit status 2."""
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
-        with warnings.catch_warnings():
+        with (
+            warnings.catch_warnings(),
+            contextlib.redirect_stdout(_Outlasting(sys.stdout)),
+            contextlib.redirect_stderr(_Outlasting(sys.stderr)),
+        ):
             warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
             status = commands.main(arguments, "deap-ahx", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -38,7 +38,7 @@ class _Budget(click.ParamType):
 @click.option("--tolerance", type=float, help="Stop once the front gains less than this share, such as 1e-3.")
 @click.option("--pop-size", default=int(defaults.POP_SIZE), help="The population.")
 @click.option("--seed", type=int, help="Repeats a run.  [default: drawn and printed]")
-@click.option("--out", type=FOLDER, default="results", help="The folder for the tables and the picture.")
+@click.option("--out", type=FOLDER, default="results", help="The folder for the tables, the picture and the page.")
 @click.option("--n-var", type=int, help="A benchmark's number of variables.")
 @click.option("--n-obj", type=int, help="A benchmark's number of objectives.")
 @click.option("--normalize/--no-normalize", default=True, help="Measure objectives by their ranges.")
@@ -95,6 +95,8 @@ def _save(result: "Result", out: Path) -> list[str]:
     if len(result.x):
         writers = {"front.csv": result.to_csv, "archive.csv": result.archive.to_csv, **writers}
         writers["front.png"] = result.plot
+    if len(result.log) or len(result.x):
+        writers["front.html"] = result.to_html
     for name, write in writers.items():
         write(out / name)
     return list(writers)

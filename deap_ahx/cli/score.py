@@ -5,44 +5,59 @@ from pathlib import Path
 import click
 
 from deap_ahx.cli.display import FILE, show, show_scores
+from deap_ahx.cli.reading import column_options, read_objectives
 
 
 @click.command()
 @click.argument("file", type=FILE)
-@click.option("--problem", help="A benchmark, or model.py:problem for its objectives' names and directions.")
+@column_options
 @click.option("--n-obj", type=int, help="A benchmark's number of objectives.")
 @click.option("--front", type=FILE, help="A reference front for IGD, in place of the benchmark's.")
 @click.option("--reference", help="The hypervolume's reference point, such as 2,2.")
-def score(file: Path, problem: str | None, n_obj: int | None, front: Path | None, reference: str | None) -> None:
+@click.option("--runs", is_flag=True, help="Score each of the file's runs, which blank or # lines part.")
+def score(
+    file: Path,
+    problem: str | None,
+    n_obj: int | None,
+    front: Path | None,
+    reference: str | None,
+    runs: bool,
+    **choice: str,
+) -> None:
     """Measure the non-dominated points in FILE, a table of objective values from any tool."""
     import numpy as np
 
     from deap_ahx import checks
     from deap_ahx.indicators import non_dominated
-    from deap_ahx.problems.problem import Problem
     from deap_ahx.tables import read_table
 
-    table = read_table(file)
+    table, model = read_table(file), None
     corner = None if reference is None else checks.floats("--reference", reference.split(","))
     front_table = read_table(front) if front else None
     if problem:
         from deap_ahx.problems.loading import load_problem
 
         model = load_problem(problem, n_obj=n_obj)
+    count = len(corner) if corner is not None else len(front_table.likely_objectives()) if front_table else None
+    _, names, maximize, f, violation = read_objectives(table, model, count, **choice)
+    if front_table:
+        known = names if front_table.named(names) or not model else list(model.objective_names)
+        truth = front_table.columns(known, "objectives")
     else:
-        width = len(corner) if corner is not None else (front_table or table).objective_count
-        model = Problem(None, [0], [0], n_obj=width)
-    truth = front_table.columns(model.objective_names, "objectives") if front_table else None
-    truth = model.front() if truth is None and hasattr(model, "front") else truth
+        truth = model.front() if model and hasattr(model, "front") else None
     corner = getattr(model, "hv_reference", None) if corner is None else corner
     if truth is None and corner is None:
         raise ValueError("there is nothing to measure against; give a benchmark as --problem, --front or --reference")
     if corner is not None:
-        corner = checks.one_each("--reference", corner, model.n_obj, "objective")
+        corner = checks.one_each("--reference", corner, len(names), "objective")
 
-    f = table.columns(model.objective_names, "objectives")
-    if "violation" in table.header:
-        f = f[table.columns(["violation"], "violation")[:, 0] <= 0]
-    f = f[non_dominated(np.where(model.maximize, -f, f))]
-    show("points", f"{len(f)} feasible and non-dominated, of {len(table.rows)}")
-    show_scores(f, truth, corner, model.maximize)
+    show("columns", ", ".join(name + " (maximised)" * bool(more) for name, more in zip(names, maximize, strict=True)))
+    if len(table.runs) > 1 and not runs:
+        show("runs", f"{len(table.runs):,} runs are merged here; --runs scores each")
+    for number, rows in enumerate(table.runs if runs else [slice(None)], 1):
+        if runs:
+            show("\nrun", number)
+        points = f[rows][violation[rows] == 0]
+        points = points[non_dominated(np.where(maximize, -points, points))]
+        show("points", f"{len(points)} feasible and non-dominated, of {len(f[rows])}")
+        show_scores(points, truth, corner, maximize)

@@ -2,15 +2,14 @@
 
 import math
 
-import moocore
 import numpy as np
 
 from deap_ahx.arrays import Floats
 from deap_ahx.engine.rows import Saved
+from deap_ahx.volumes import volumes_beside
 
 _LOOKS_A_DOUBLING = 4
 _FIRST_LOOK = 20  # generations
-_MOST_EXACT_OBJECTIVES = 3
 
 
 class Convergence:
@@ -40,17 +39,5 @@ def _gain(old: Floats, new: Floats) -> float:
         return math.inf if len(new) else 0.0
     if old[0, -1] > 0:
         return float(1 - new[0, -1] / old[0, -1])
-    old, new = old[:, :-1], new[:, :-1]
-    # A few far points that nothing happens to dominate must not set the scale.
-    ideal, worst = new.min(axis=0), np.quantile(new, 0.9, axis=0)
-    widths = np.where(worst > ideal, worst - ideal, np.abs(ideal))
-    widths[widths == 0] = 1.0
-    before, after = (_volume((front - ideal) / widths) for front in (old, new))
+    before, after = volumes_beside(new[:, :-1], [old[:, :-1], new[:, :-1]])
     return 1 - before / after if after else math.inf
-
-
-def _volume(points: Floats) -> float:
-    reference = np.full(points.shape[1], 2.0)
-    if points.shape[1] <= _MOST_EXACT_OBJECTIVES:
-        return float(moocore.hypervolume(points, reference))
-    return float(moocore.hv_approx(points, reference, nsamples=4096))

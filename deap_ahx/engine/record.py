@@ -7,7 +7,8 @@ import numpy as np
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.engine.rows import Extras, Rows, Saved, best_places, joined
+from deap_ahx.engine.rows import Extras, Rows, Saved, joined
+from deap_ahx.indicators import best_places
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn

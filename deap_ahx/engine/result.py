@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import html
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,18 +13,22 @@ from numpy.typing import ArrayLike
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
+from deap_ahx.choosing import compromise, spread_places
 from deap_ahx.engine.history import Moment
 from deap_ahx.engine.log import Log, design_columns
-from deap_ahx.engine.rows import Rows, best_places
+from deap_ahx.engine.rows import Rows, joined
 from deap_ahx.files import write_columns
+from deap_ahx.indicators import best_places
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
+from deap_ahx.page import Sheet, write_page
 from deap_ahx.plots import plot_front
 from deap_ahx.problems.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SHOWN_DESIGNS, _SHOWN_VARIABLES = 5, 8
 _FEW_GENERATIONS = 20
 _ENDINGS = {"seconds": "out of time", "converged": "converged", "exhausted": "no design left"}
 
@@ -98,22 +103,53 @@ class Result:
             warn("no design met the constraints; the result holds the least violating")
         return self
 
-    def best(self, weights: ArrayLike | None = None) -> tuple[Floats, Floats]:
+    def best(
+        self, weights: ArrayLike | None = None, *, limits: Mapping[str, Any] | None = None
+    ) -> tuple[Floats, Floats]:
         """One compromise, as `(x, f)`: the design whose worst weighted shortfall is least.
 
         A shortfall runs from 0 at the front's best value of an objective to 1 at its worst.
-        A larger weight makes an objective matter more.
+        A larger weight makes an objective matter more. `limits` such as `{"cost": (None, 5)}` leave out the
+        designs beyond them, and shortfalls are then measured among the rest.
         """
         if not len(self.f):
             raise ValueError("there is no design to choose from: no evaluation has succeeded")
         shares = checks.one_each("weights", 1.0 if weights is None else weights, self.problem.n_obj, "objective")
         if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.max() > 0):
             raise ValueError(f"weights must be finite, not negative and not all zero, not {weights!r}")
-        f = self.f * self.problem.signs
-        widths = np.ptp(f, axis=0)
-        shortfall = (f - f.min(axis=0)) / np.where(widths > 0, widths, 1.0)
-        row = np.lexsort((shortfall.sum(axis=1), (shares * shortfall).max(axis=1)))[0]
+        allowed = np.ones(len(self.f), np.bool_)
+        for name, ends in (limits or {}).items():
+            if name not in self.problem.objective_names:
+                raise ValueError(
+                    f"limits names {name!r}, but the objectives are {', '.join(self.problem.objective_names)}"
+                )
+            (low, up), values = checks.limit(name, ends), self.f[:, self.problem.objective_names.index(name)]
+            reach = values[allowed]
+            allowed &= (low is None or values >= low) & (up is None or values <= up)
+            if not allowed.any():
+                raise ValueError(
+                    f"no design has {name} within {ends}; the others leave {reach.min():g} to {reach.max():g}"
+                )
+        row = np.flatnonzero(allowed)[compromise(self.f[allowed] * self.problem.signs, shares)]
         return self.x[row].copy(), self.f[row].copy()
+
+    def spread(self, k: int) -> "Result":
+        """The same result with `k` designs that stand for its front, the best in each objective among them."""
+        places = spread_places(self.f * self.problem.signs, checks.whole("k", k, 1))
+        return dataclasses.replace(self, **_front(self.problem, self.rows[places]))
+
+    def to_html(self, path: str | PathLike[str]) -> None:
+        """Write a page on which to explore, filter and choose among all evaluated designs. It works offline."""
+        problem, log, notes = self.problem, self.log, []
+        if not log.complete:
+            logged = {design.tobytes() for design in log.rows.x}
+            later = [row for row, design in enumerate(self.archive.rows.x) if design.tobytes() not in logged]
+            log = Log(problem, joined([log.rows, self.archive.rows[np.array(later, np.int64)]]))
+            notes.append(f"The log holds only {len(self.log):,} of the evaluations; the archive is added to them.")
+        columns = {name: column for name, column in log.columns().items() if name != problem.spare_name("failed")}
+        names = list(problem.variable_names), list(problem.objective_names)
+        title, in_order = f"{self.label}, seed {self.seed}", len(log) if self.log.complete else 0
+        write_page(Sheet(title, columns, *names, problem.signs, log.violation, in_order, notes), path)
 
     def plot(self, path: str | PathLike[str] | None = None, *, ax: Any = None) -> "Figure":
         """Draw the front, over the true one for a benchmark. Saves to `path` if given; returns the figure."""
@@ -127,6 +163,15 @@ class Result:
         if self.problem.n_constr:
             columns[self.problem.spare_name("violation")] = np.full(len(self.x), self.violation)
         write_columns(path, columns)
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the summary, and a few designs."""
+        columns = design_columns(self.problem, self.spread(_SHOWN_DESIGNS).rows)
+        names = [*self.problem.objective_names, *self.problem.variable_names[:_SHOWN_VARIABLES]]
+        cells = [[f"{v:.5g}" if isinstance(v, float) else str(v) for v in columns[name]] for name in names]
+        lines = [("th", names), *(("td", row) for row in zip(*cells, strict=True))]
+        rows = ("".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in line) for tag, line in lines)
+        return f"<pre>{html.escape(repr(self))}</pre><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
     def __repr__(self) -> str:
         notes = [f"{len(self.x)} non-dominated designs", f"{self.evaluations:,} evaluations"]

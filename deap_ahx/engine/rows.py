@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.indicators import non_dominated
+from deap_ahx.indicators import best_places
 from deap_ahx.kernels.scoring import scored
 
 Extras = dict[str, Any] | None
@@ -49,12 +49,6 @@ def joined(parts: Iterable[Rows]) -> Rows:
         return filled[0] if filled else first
     extras = [each for part in filled for each in part.all_extras()] if any(part.extras for part in filled) else ()
     return Rows(np.vstack([part.x for part in filled]), np.vstack([part.values for part in filled]), extras)
-
-
-def best_places(f: Floats, violation: Floats) -> Ints:
-    """The non-dominated rows among the least violating ones. Failed rows never count."""
-    least = np.flatnonzero((violation == violation.min(initial=np.inf)) & (violation < np.inf))
-    return least[non_dominated(f[least])]
 
 
 def _as_bytes(x: Floats) -> np.ndarray:

@@ -54,7 +54,7 @@ class NamedProblem(Problem):
             objective_names=least + most,
             **options,
         )
-        self.limits = {name: _checked_limit(name, ends) for name, ends in limits.items()}
+        self.limits = {name: checks.limit(name, ends) for name, ends in limits.items()}
         self.gene_low, self.gene_up = np.array([kind.gene_bounds for kind in kinds], np.float64).T.copy()
         self.whole = np.array([kind.whole for kind in kinds])
         self.unordered = np.array([isinstance(kind, Choice) for kind in kinds])
@@ -166,15 +166,3 @@ def _number(value: Any) -> float:
 def _beyond(value: float, low: float, up: float) -> float:
     """An infinite output meets a limit that is open on its side. Anything else that is not finite is a failure."""
     return -1.0 if value in (low, up) else math.nan
-
-
-def _checked_limit(name: str, ends: Any) -> tuple[float | None, float | None]:
-    if not isinstance(ends, tuple | list) or len(ends) != 2:
-        raise ValueError(f"the limit of {name} must be (least, most), such as (None, 250), not {ends!r:.60}")
-    low, up = (
-        None if end is None or end == open_end else checks.number(f"a limit of {name}", end, -math.inf)
-        for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
-    )
-    if (low is None and up is None) or (low is not None and up is not None and low > up):
-        raise ValueError(f"the limit of {name} needs at least one end, and the lesser first, not {ends!r}")
-    return low, up

@@ -109,6 +109,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _within(place: str) -> Iterator[None]:
     try:
         yield
+    except RecursionError:
+        raise ValueError(f"{place}: it is nested too deeply; a spec has at most lists of tables") from None
     except (ValueError, TypeError) as error:
         raise ValueError(str(error) if str(error).startswith(place) else f"{place}: {error}") from error.__cause__
 

@@ -1,5 +1,6 @@
 """The summaries and tests of a report. Here less is better; `as_loss` makes it so."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,6 +31,13 @@ def rank_sum(rival: Floats, baseline: Floats) -> tuple[float, str]:
         return 1.0, "similar"
     test = stats.mannwhitneyu(rival, baseline)
     return float(test.pvalue), "better" if test.statistic < len(rival) * len(baseline) / 2 else "worse"
+
+
+def runs_needed(tests: int) -> int:
+    """The fewest runs at which a clean sweep is significant, when the level is shared among so many tests."""
+    return next(
+        n for n in itertools.count(1) if tests * rank_sum(np.arange(n) + 0.0, np.arange(n) + 0.0 + n)[0] < LEVEL
+    )
 
 
 def holm(p_values: Sequence[float]) -> Floats:

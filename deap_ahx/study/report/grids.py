@@ -128,6 +128,8 @@ class Comparison:
                 f"+, - and ~: better than, worse than or similar to {self.section.baseline} by the two-sided "
                 f"rank-sum test at 5%{', with Holm correction over this table' if self.holm else ''}."
             )
+            if self.section.runs < (needed := statistics.runs_needed(len(self.verdicts) if self.holm else 1)):
+                parts.append(f"With so few runs no difference can be significant; that takes at least {needed}.")
         if any(key not in self.agreement for key in self.published if key in self.summaries):
             parts.append("IGD without 'agrees' or 'DIFFERS' uses our fronts, and is not comparable with the paper's.")
         estimated = [name for name, row in self.group.items() if _any(row).yardstick.estimated]

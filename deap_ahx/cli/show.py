@@ -1,0 +1,60 @@
+"""`deap-ahx show`."""
+
+from pathlib import Path
+
+import click
+
+from deap_ahx.cli.display import FILE
+from deap_ahx.cli.reading import column_options, read_objectives
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@column_options
+@click.option("--out", type=FILE, help="The page.  [default: FILE with .html]")
+def show(file: Path, out: Path | None, problem: str | None, **choice: str) -> None:
+    """Write an interactive page of FILE: a checkpoint, even of a live run, or a table from any tool."""
+    out = out or file.with_suffix(".html")
+    if out.resolve() == file.resolve():
+        raise ValueError(f"the page would overwrite {file}; give another --out")
+    with file.open("rb") as content:
+        is_checkpoint = content.read(2) == b"PK"
+    if is_checkpoint:
+        import warnings
+
+        from deap_ahx.engine.optimizer import Optimizer
+
+        with warnings.catch_warnings(action="ignore"):  # the page says what matters
+            result = Optimizer.load(file).result()
+        result.to_html(out)
+    else:
+        _show_table(file, out, problem, **choice)
+    click.echo(f"wrote {out}")
+
+
+def _show_table(file: Path, out: Path, problem: str | None, columns: str | None, maximize: str | None) -> None:
+    import numpy as np
+
+    from deap_ahx.page import Sheet, write_page
+    from deap_ahx.problems.loading import load_problem
+    from deap_ahx.tables import read_table
+
+    table, model = read_table(file), load_problem(problem) if problem else None
+    places, _, maximized, _, violation = read_objectives(table, model, None, columns, maximize)
+    names = [table.name(place) for place in range(table.width)]
+    names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]
+    cells = {}
+    for place, name in enumerate(names):
+        try:
+            cells[name] = table.numbers([place])[:, 0]
+        except ValueError:
+            cells[name] = table.texts(place)  # type: ignore[assignment]
+    objectives, first = [names[place] for place in places], min(places)
+    variables = [name for name in names if name.startswith("params_")] or names[:first]  # Optuna's, or ours
+    signs, in_order = np.where(maximized, -1.0, 1.0), len(table) if {"failed", "number"} & set(names) else 0
+    notes = [f"The file's {len(table.runs):,} runs are merged."] * (len(table.runs) > 1)
+    write_page(Sheet(file.name, cells, variables, objectives, signs, violation, in_order, notes), out)
+    click.echo(
+        f"objectives: {', '.join(objectives)}"
+        + "; --columns and --maximize choose others" * (not columns and not model)
+    )

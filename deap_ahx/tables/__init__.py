@@ -1,0 +1,17 @@
+"""One tolerant reader for tables of numbers, as optimisers, scripts and spreadsheets save them."""
+
+from os import PathLike
+
+from deap_ahx.files import read_text
+from deap_ahx.tables import nested, text
+from deap_ahx.tables.table import Table
+
+MOST_BYTES = 250_000_000
+
+
+def read_table(path: str | PathLike[str]) -> Table:
+    """The content decides the format, not the file's name."""
+    if nested.is_npy(path):
+        return nested.from_npy(path)
+    content = read_text(path, MOST_BYTES)
+    return nested.from_brackets(path, content) or text.from_lines(path, content)

@@ -1,0 +1,175 @@
+"""Tables with a row on each line, below an optional title and header."""
+
+import collections
+import contextlib
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Iterator
+from os import PathLike
+
+import numpy as np
+
+from deap_ahx.notices import warn
+from deap_ahx.tables.table import NUMBER, Rows, Table
+
+_COMMENT = ("#", "%", "//")
+_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH NO-BREAK SPACE}": ""})
+_HEAD = 100_000  # characters that show a long file's layout
+_GAP = re.compile(r"\n(?:[ \t]*(?:#.*|//.*)?\n)+")
+
+
+def from_lines(path: str | PathLike[str], text: str) -> Table:
+    if len(text) > 2 * _HEAD:
+        with contextlib.suppress(ValueError):  # the careful way reads the rest, or explains what is wrong
+            return _plain_numbers(path, text)
+    table, _ = _carefully(path, text)
+    return table
+
+
+def _plain_numbers(path: str | PathLike[str], text: str) -> Table:
+    """Read the head carefully, and all of it with NumPy, which must agree on the head."""
+    head, separator = _carefully(path, text[: text.rindex("\n", 0, _HEAD)], quiet=True)
+    expected, start = head.numbers(range(head.width)), 0
+    for _ in range(head.rows[0][0] - 1):
+        start = text.index("\n", start) + 1
+    gaps = [start, *itertools.chain.from_iterable(gap.span() for gap in _GAP.finditer(text, start)), len(text)]
+    with warnings.catch_warnings(action="ignore"):  # of an empty last block
+        spans = zip(gaps[::2], gaps[1::2], strict=True)
+        blocks = [np.loadtxt(_lines(text, *span), delimiter=separator.strip(" ") or None, ndmin=2) for span in spans]
+    matrix = np.vstack([block for block in blocks if len(block)])[:, -head.width :]
+    if not np.array_equal(matrix[: len(expected)], expected, equal_nan=True):
+        raise ValueError
+    _carefully(path, text[: text.rindex("\n", 0, _HEAD)])  # for its warnings, now that this way stands
+    return Table(path, head.header, matrix=matrix, run_sizes=[len(block) for block in blocks])
+
+
+def _lines(text: str, start: int, end: int) -> Iterator[str]:
+    """In pieces, so that a million of them never exist at once."""
+
+    def pieces(start: int) -> Iterator[list[str]]:
+        while start < end:
+            stop = end if (cut := text.find("\n", start + 10 * _HEAD, end)) < 0 else cut
+            yield text[start:stop].replace("D", "E").split("\n")
+            start = stop + 1
+
+    return itertools.chain.from_iterable(pieces(start))
+
+
+def _carefully(path: str | PathLike[str], text: str, quiet: bool = False) -> tuple[Table, str]:
+    """The table, and its separator."""
+    text = _joined_quotes(text.translate(_TYPOGRAPHY))
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    lines = [(number, line) for number, line in lines if not _is_comment(line)]
+    start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
+    start = 1 if start not in (0, 1) and _starts_with_a_header(lines) else start
+    if start is None:
+        raise ValueError(f"{path} has no rows of numbers")
+    body = [
+        (number, line.partition("#")[0] if " #" in line and '"' not in line else line) for number, line in lines[start:]
+    ]
+    separator = _separator([line for _, line in body])
+    rows = [(number, _cells(line, separator)) for number, line in body]
+    header = _cells(lines[start - 1][1], separator) if start else _moea_header(text, len(rows[0][1]))
+    if not header and separator != " " and _is_numbered_header(path, rows, quiet):
+        header, rows = rows[0][1], rows[1:]
+    margin = min(
+        next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in [*rows, (0, header or rows[0][1])]
+    )
+    header, rows = header[margin:], [(number, cells[margin:]) for number, cells in rows]
+    sizes = list(collections.Counter(number - i for i, (number, _) in enumerate(rows)).values())
+
+    width = max(len(cells) for _, cells in rows)
+    if len(header) == width or (len(header) > width and separator != " " and len(header) < 2 * width):
+        # The header says how wide a row is, so a short one just ends in empty cells.
+        index = 1 if width > 1 and not header[0] else 0  # a data frame's row numbers
+        rows = [(number, cells[index:] + [""] * (len(header) - len(cells))) for number, cells in rows]
+        return Table(path, header[index:], rows, run_sizes=sizes), separator
+    for number, cells in rows:
+        if len(cells) != len(rows[0][1]):
+            raise ValueError(f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {len(rows[0][1])}")
+    return Table(path, [], rows, run_sizes=sizes), separator
+
+
+def _joined_quotes(text: str) -> str:
+    """With the line breaks within quoted cells as spaces."""
+    return re.sub(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\n])', lambda cell: cell[0].replace("\n", " "), text)
+
+
+def _starts_with_a_header(lines: list[tuple[int, str]]) -> bool:
+    """Whether the first line heads rows as wide as itself, however few of their cells are numbers."""
+    for separator in ",;\t":
+        rows = list(csv.reader(io.StringIO("\n".join(line for _, line in lines[:20])), delimiter=separator))
+        if len(rows) > 1 and len(rows[0]) > 1 and all(len(row) == len(rows[0]) and all(rows[0][1:]) for row in rows):
+            return any(NUMBER.fullmatch(cell) for cell in rows[1])
+    return False
+
+
+def _moea_header(text: str, width: int) -> list[str]:
+    """The MOEA Framework's result files say in comments what a row holds. The variables may be left out."""
+    found = (
+        re.search(rf"^#\s*(?:NumberOf)?{kind}\s*=\s*(\d+)", text[:_HEAD], re.M) for kind in ("Variables", "Objectives")
+    )
+    n_var, n_obj = (int(match[1]) if match else 0 for match in found)
+    n_var = n_var if width >= n_var + n_obj else 0
+    counts = {"x": n_var, "f": n_obj, "constraint ": width - n_var - n_obj}
+    return [f"{kind}{i + 1}" for kind, count in counts.items() for i in range(count)] if 0 < n_obj <= width else []
+
+
+def _is_numbered_header(path: str | PathLike[str], rows: Rows, quiet: bool) -> bool:
+    """pandas heads unnamed columns with 0, 1, ..., and gives every float a decimal point or an exponent."""
+    line, cells = rows[0]
+    names = cells[1:] if cells[0] == "" else cells
+    if len(rows) < 2 or len(names) < 2 or names != [str(i) for i in range(len(names))]:
+        return False
+    is_header = not any(re.fullmatch(r"-?\d+", cell) for _, others in rows[1:] for cell in others)
+    if names is cells and not quiet:
+        reading = (
+            "pandas's header; if it is a point, write 0.0" if is_header else "a point; if it is a header, remove it"
+        )
+        warn(f"{path}, line {line}: {','.join(names):.20} is read as {reading}")
+    return is_header or names is not cells
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(_COMMENT) and not re.match(r"\s*#[A-Z/0]+[!?A]", line)  # but not #N/A
+
+
+def _is_data(line: str) -> bool:
+    """Whether a line is meant as numbers, so that a broken first row is reported and not taken for a title."""
+    words = [word for word in re.split(r'[\s,;"]+', line.partition(" #")[0]) if word]
+    numeric = [bool(NUMBER.fullmatch(word)) for word in words]
+    decimals = any(is_number and "." in word for word, is_number in zip(words, numeric, strict=True))
+    if decimals and sum(numeric) >= 2:
+        return not _is_phrase(line)
+    return 2 * sum(numeric) >= len(words) > 0 and (numeric[0] or decimals) and not _is_phrase(line)
+
+
+def _is_phrase(line: str) -> bool:
+    """Such as "Objective 1,Objective 2" or "Run 3"."""
+    return all(re.fullmatch(r"[^\W\d]\S* .*", cell.strip(' "')) for cell in re.split("[,;\t]", line) if cell.strip())
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator; a space stands for any run of blanks."""
+    text = re.sub(r'"[^"]*"', "0", "\n".join(line.strip() for line in lines[:1000]))
+    text = (
+        re.sub(r"(?<![^,\n])(?=[^,;\t\n]*(?:[^\W\d]{2}|:))[^,;\t\n]*(?![^,\n])", "0", text) if "," in text else text
+    )  # notes and dates
+    if ";" in text:
+        return ";"
+    if "\t" in text and not re.search(r",\t|\t,|\d +[-\d]", text):
+        return "\t"
+    return " " if re.search(r"[^\s,][ \t]+[^\s,]", text) or "," not in text else ","
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
+    cells = [cell.strip() for cell in cells or line.split(separator.strip(" ") or None)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

@@ -1,0 +1,125 @@
+"""The interactive page, driven in a browser that has no network."""
+
+import csv
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+from support import population, zdt1
+
+from deap_ahx import Choice, Problem, Real, optimize, to_html
+from deap_ahx.cli import main
+
+HOSTILE = "</script><img src=x onerror=alert(1)><b>=$&"
+
+
+def model(a, b, pick):
+    return {HOSTILE: a if b < 0.9 else np.nan, "mass": 1 - a + b, "room": a, "note": f"={pick}"}
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    variables = {"a": Real(0, 1), "b": Real(0, 1), "pick": Choice([HOSTILE, "plain"])}
+    problem = Problem.named(model, variables, minimize=[HOSTILE, "mass"], limits={"room": (0.1, None)}, name=HOSTILE)
+    return optimize(
+        problem, max_evaluations=400, pop_size=20, seed=1, checkpoint=tmp_path_factory.getbasetemp() / "run"
+    )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not path:
+        pytest.skip("the page is not tested: there is no Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--enable-unsafe-swiftshader"])
+
+
+@pytest.fixture
+def visit(browser):
+    context, troubles = browser.new_context(offline=True, viewport={"width": 1300, "height": 1200}), []
+
+    def visit(path):
+        page = context.new_page()
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("request", lambda request: request.url.startswith("http") and troubles.append(request.url))
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda trouble: troubles.append(trouble))
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-ready]", timeout=60_000)
+        return page
+
+    yield visit
+    context.close()
+    assert not troubles
+
+
+def downloaded(page):
+    with page.expect_download() as event:
+        page.click("#download")
+    with open(event.value.path(), newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_filter_sort_and_download(visit, result, tmp_path):
+    result.to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    assert (
+        HOSTILE in page.inner_text("h1") and HOSTILE in page.inner_text("thead") and HOSTILE in page.inner_text("tbody")
+    )
+    assert page.text_content("#scatter .xtitle") == HOSTILE and not page.query_selector("img, b")
+    assert f"failed ({result.failures})" in page.text_content("#scatter .legend")
+    everything = downloaded(page)
+    assert {(float(row[HOSTILE]), float(row["mass"])) for row in everything} == set(map(tuple, result.archive.f))
+    assert [float(row["a"]) for row in everything if row["status"] == "suggested"] == [result.archive.best()[0][0]]
+    assert all(row["note"].startswith("'=") for row in everything)
+
+    axis = page.locator("#parallel .axis-brush .background").first.bounding_box()
+    page.mouse.move(x := axis["x"] + axis["width"] / 2, axis["y"] + 0.25 * axis["height"])
+    page.mouse.down()
+    page.mouse.move(x, axis["y"] + 0.6 * axis["height"], steps=5)
+    page.mouse.up()
+    page.wait_for_function(
+        "count => parseInt(document.querySelector('#count').textContent) < count", arg=len(everything)
+    )
+    for _ in range(2):
+        page.click("th:has-text('mass')")
+    kept = downloaded(page)
+    masses, widths = [float(row["mass"]) for row in kept], [float(row["a"]) for row in kept]
+    assert masses == sorted(masses, reverse=True) and 0.4 < min(widths) < max(widths) < 0.8
+    assert f"front ({len(kept)})" in page.text_content("#scatter .legend")
+    page.click("#clear")
+    assert len(downloaded(page)) == len(everything)
+
+
+def test_show_takes_a_checkpoint_or_a_table(visit, result, tmp_path, tmp_path_factory):
+    result.log.to_csv(tmp_path / "log.csv")
+    summaries = []
+    for words in [str(tmp_path_factory.getbasetemp() / "run")], [str(tmp_path / "log.csv"), "--columns", "4,mass"]:
+        with pytest.raises(SystemExit, match="0"):
+            main(["show", *words, "--out", str(tmp_path / "page.html")])
+        summaries.append(visit(tmp_path / "page.html").inner_text("#summary"))
+    assert summaries[0] == summaries[1] and f"{result.failures} failed" in summaries[0]
+
+
+def test_a_population_with_nothing_feasible(visit, tmp_path):
+    members = population(9)
+    for member in members:
+        member.fitness.values, member.violation = zdt1(member), 1.0
+    to_html(members, tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    assert "No design met" in page.inner_text("#notes") and page.inner_text("#count") == "9 designs"
+
+
+def test_a_long_log_is_thinned_but_not_its_front(visit, tmp_path):
+    result = optimize("zdt6", max_evaluations=30_000, seed=1)
+    result.to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    assert "of 30,000 rows" in page.inner_text("#notes")
+    assert {float(row["f1"]) for row in downloaded(page)} == set(result.archive.f[:, 0])
+
+
+def test_a_notebook_shows_names_as_text(result):
+    shown = getattr(result, "_repr_html_")()  # noqa: B009 - the name is IPython's
+    assert "<img" not in shown and "&lt;img" in shown and shown.count("<tr>") == 6
