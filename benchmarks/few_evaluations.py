@@ -4,6 +4,7 @@ Every method is scored on all that it evaluated. A peer's smaller budgets are th
 """
 
 import sys
+import time
 
 import joblib
 import numpy as np
@@ -12,7 +13,7 @@ from cases import TUNING, VALIDATION, shares
 from stored import stored
 from timing import header, row, tally
 
-from deap_ahx import optimize
+from deap_ahx import Optimizer, get_problem, optimize
 from deap_ahx.plots import COLOURS, new_figure
 
 FEW, MANY = (100, 200, 500), (1000, 2500, 25_000)
@@ -86,6 +87,26 @@ def report(cases, results):
                 print(f"behind {name} on {case.name} at {budget:,}: {ours:.4f} against {theirs:.4f}")
 
 
+def own_time():
+    """A cheap function, so all the time is the search's."""
+    header("variables", "first 100, ms each", "up to 500", "up to 2,000", "25,000 with `auto`, s", "with no budget, s")
+    for n_var in (10, 50):
+        problem, marks = get_problem("dtlz2", n_var=n_var), {}
+        optimize(problem, algorithm="auto", max_evaluations=50)
+        optimizer, times = Optimizer(problem, algorithm="assisted", max_evaluations=None, seed=1), []
+        for stop in (100, 500, 2000):
+            before, started = optimizer.evaluations, time.perf_counter()
+            optimize(optimizer, callback=lambda so_far, stop=stop: so_far.evaluations >= stop)
+            marks[stop] = 1e3 * (time.perf_counter() - started) / (optimizer.evaluations - before)
+        for options in ({}, {"max_evaluations": None, "callback": lambda so_far: so_far.evaluations >= 25_000}):
+            started = time.perf_counter()
+            optimize(problem, algorithm="auto", seed=1, **options)
+            times.append(time.perf_counter() - started)
+        row(n_var, *(f"{each:.1f}" for each in [*marks.values(), *times]))
+
+
 if __name__ == "__main__":
     cases, seeds = (TUNING, range(3)) if "tuning" in sys.argv else (VALIDATION, range(7))
-    report(cases, joblib.Parallel(-1)(joblib.delayed(scores)(case, seeds) for case in cases))
+    own_time()
+    if "own_time" not in sys.argv:
+        report(cases, joblib.Parallel(-1)(joblib.delayed(scores)(case, seeds) for case in cases))

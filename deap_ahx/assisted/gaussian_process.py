@@ -74,7 +74,7 @@ def misfit(shape: Floats, u: Floats, y: Floats) -> tuple[float, Floats]:
     whitener = _whitener(_matern(r), noise)
     inverse = whitener.T @ whitener
     weights = inverse @ y
-    variance = max(y @ weights / len(y), 1e-300)
+    variance = max(float(y @ weights) / len(y), 1e-300)
     tension = inverse - np.outer(weights, weights / variance)
     pull = tension * (5 / 3) * (1 + r) * np.exp(-r)
     surprise = (shape - first_shape(u.shape[1]))[:-1] / _PRIOR_SPREAD

@@ -34,7 +34,11 @@ def run_assisted(
     fresh = list({id(member): member for member in population if not member.fitness.valid}.values())
     left = checks.whole("max_evaluations", budget, max(len(fresh), 1))
     problem = Problem(None, box.low, box.up, n_obj=len(weights), n_constr=1, integer=box.integer)
-    options = {"pop_size": max(size, batch_size, 3), "batch_size": batch_size, "seed": random.getrandbits(32)}
+    options: dict[str, Any] = {
+        "pop_size": max(size, batch_size, 3),
+        "batch_size": batch_size,
+        "seed": random.getrandbits(32),
+    }
     optimizer = Optimizer(
         problem, algorithm="assisted", crossover=operator.settings, max_evaluations=left - len(fresh) + size, **options
     )

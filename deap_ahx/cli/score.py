@@ -40,11 +40,10 @@ def score(
         model = load_problem(problem, n_obj=n_obj)
     count = len(corner) if corner is not None else len(front_table.likely_objectives()) if front_table else None
     _, names, maximize, f, violation = read_objectives(table, model, count, **choice)
+    truth = model.front() if model and hasattr(model, "front") else None
     if front_table:
         known = names if front_table.named(names) or not model else list(model.objective_names)
         truth = front_table.columns(known, "objectives")
-    else:
-        truth = model.front() if model and hasattr(model, "front") else None
     corner = getattr(model, "hv_reference", None) if corner is None else corner
     if truth is None and corner is None:
         raise ValueError("there is nothing to measure against; give a benchmark as --problem, --front or --reference")

@@ -38,6 +38,8 @@ def read_initial(problem: Problem, initial: Any) -> Floats | Rows:
         return checked_genes(problem, columns, "initial")
     if isinstance(initial, Result):
         initial = initial.x if problem.plain else initial.designs
+    elif hasattr(initial, "x") and "x" not in problem.variable_names:  # another optimiser's result
+        initial = initial.x
     return checked_genes(problem, initial, "initial")
 
 

@@ -7,7 +7,7 @@ const MARKERS = [
   { color: "#d9581e", size: 5, symbol: "triangle-up", opacity: 0.6 },
   { color: "#222", size: 6, symbol: "x" },
 ];
-const PAGE_SIZE = 50, MOST_VARIABLE_AXES = 30, MOST_LINES = 3000;
+const PAGE_SIZE = 50, MOST_VARIABLE_AXES = 30, MOST_LINES = 400;
 const CONFIG = { displaylogo: false, responsive: true, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
 
 const element = (selector) => document.querySelector(selector);
@@ -39,7 +39,7 @@ const listed = [rowColumn, statusColumn, ...objectives, ...variables, ...others]
 const plottable = [...objectives, ...variables, ...others.filter((column) => !column.labels), rowColumn];
 const axes = [...variables.slice(0, MOST_VARIABLE_AXES), ...objectives];
 const everyRow = data.rows.map((_, row) => row);
-const state = { ranges: new Map(), sortBy: objectives[0], descending: false, shown: PAGE_SIZE };
+const state = { ranges: new Map(), sortBy: (!data.counts[FRONT] && named("violation")) || objectives[0], descending: false, shown: PAGE_SIZE };
 
 const inScope = (row) => element("#scope").value === "all" || data.status[row] === FRONT;
 const ticks = (column) => (column.labels ? { tickvals: column.labels.map((_, i) => i), ticktext: column.labels.map((label) => plain(shortened(label))) } : {});
@@ -178,7 +178,7 @@ element("#more").onclick = () => {
   state.shown += 10 * PAGE_SIZE;
   drawTable();
 };
-Promise.all([startAfresh(), drawGrowth()]).then(() => {
+Promise.all([drawGrowth(), startAfresh()]).then(() => {
   element("#parallel").on("plotly_restyle", onBrush);
   document.body.dataset.ready = "true";
 });

@@ -35,9 +35,8 @@ def rank_sum(rival: Floats, baseline: Floats) -> tuple[float, str]:
 
 def runs_needed(tests: int) -> int:
     """The fewest runs at which a clean sweep is significant, when the level is shared among so many tests."""
-    return next(
-        n for n in itertools.count(1) if tests * rank_sum(np.arange(n) + 0.0, np.arange(n) + 0.0 + n)[0] < LEVEL
-    )
+    ranks = np.arange(1000, dtype=np.float64)
+    return next(n for n in itertools.count(1) if tests * rank_sum(ranks[:n], ranks[n : 2 * n])[0] < LEVEL)
 
 
 def holm(p_values: Sequence[float]) -> Floats:

@@ -101,7 +101,7 @@ class Table:
 
     def usable(self, values: Floats) -> Flags:
         """Which rows of these values did not fail. The others are counted aloud."""
-        usable = np.isfinite(values).all(axis=1)
+        usable = np.asarray(np.isfinite(values).all(axis=1))
         if self.named(["number", "state"]) and self.rows:  # Optuna keeps the last values of a pruned trial
             usable &= np.isin(self.texts(self.header.index("state")), ["COMPLETE", "TrialState.COMPLETE"])
         if not usable.all():
