@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import csv
-import io
 import itertools
 import re
 import warnings
@@ -64,13 +63,13 @@ def _carefully(path: str | PathLike[str], text: str, quiet: bool = False) -> tup
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     lines = [(number, line) for number, line in lines if not _is_comment(line)]
     start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
-    start = 1 if start not in (0, 1) and _starts_with_a_header(lines) else start
+    start = 1 if start not in (0, 1) and _separator_of_header(lines) else start
     if start is None:
         raise ValueError(f"{path} has no rows of numbers")
     body = [
         (number, line.partition("#")[0] if " #" in line and '"' not in line else line) for number, line in lines[start:]
     ]
-    separator = _separator([line for _, line in body])
+    separator = (start and _separator_of_header(lines[start - 1 :])) or _separator([line for _, line in body])
     rows = [(number, _cells(line, separator)) for number, line in body]
     header = _cells(lines[start - 1][1], separator) if start else _moea_header(text, len(rows[0][1]))
     if not header and separator != " " and _is_numbered_header(path, rows, quiet):
@@ -98,13 +97,14 @@ def _joined_quotes(text: str) -> str:
     return re.sub(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\n])', lambda cell: cell[0].replace("\n", " "), text)
 
 
-def _starts_with_a_header(lines: list[tuple[int, str]]) -> bool:
-    """Whether the first line heads rows as wide as itself, however few of their cells are numbers."""
-    for separator in ",;\t":
-        rows = list(csv.reader(io.StringIO("\n".join(line for _, line in lines[:20])), delimiter=separator))
-        if len(rows) > 1 and len(rows[0]) > 1 and all(len(row) == len(rows[0]) and all(rows[0][1:]) for row in rows):
-            return any(NUMBER.fullmatch(cell) for cell in rows[1])
-    return False
+def _separator_of_header(lines: list[tuple[int, str]]) -> str:
+    """The separator, if the first line heads rows as wide as itself, whatever text they hold beside a number."""
+    for separator in ";\t,":
+        rows = list(csv.reader((line for _, line in lines[:20]), delimiter=separator))
+        even = len(rows) > 1 and len(rows[0]) > 1 and all(rows[0][1:]) and len(set(map(len, rows))) == 1
+        if even and any(NUMBER.fullmatch(cell) for cell in rows[1]):
+            return separator
+    return ""
 
 
 def _moea_header(text: str, width: int) -> list[str]:
