@@ -40,6 +40,7 @@ def read(tmp_path_factory):
         'label,cost,mass\n"first, and\nbest",0.5,-1.25\nsecond try,0.001,20',
         "number,values_0,values_1,datetime_start,params_x,state\n0,0.5,-1.25,2026-01-01 10:00:00.1,3,COMPLETE\n"
         "1,0.001,20,2026-01-01 10:00:01.2,4,COMPLETE",
+        "cost,mass,note\n0.5,-1.25,a; b\tc\n0.001,20,",
         " 5.0D-01 -1.25d+00\n 1.0D-03 2.0+001",
         "(0.5, -1.25)\n(0.001, 20)",
         "[(np.float64(0.5), np.float64(-1.25)), (0.001, 20)]",

@@ -29,16 +29,15 @@ def core_count() -> int:
 
 def follow_parent(parent: int) -> None:
     """Make this worker leave Ctrl-C to its parent, and end, with what it has started, when the parent does."""
-    if hasattr(os, "setsid"):
-        os.setsid()
-    else:
+    if not hasattr(os, "setsid"):  # then it ends only when it next finds its pipe closed
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        return
+    os.setsid()
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         _kill_group(os.getpid())
-        os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()
 

@@ -154,10 +154,7 @@ def _is_phrase(line: str) -> bool:
 
 def _separator(lines: list[str]) -> str:
     """The separator; a space stands for any run of blanks."""
-    text = re.sub(r'"[^"]*"', "0", "\n".join(line.strip() for line in lines[:1000]))
-    text = (
-        re.sub(r"(?<![^,\n])(?=[^,;\t\n]*(?:[^\W\d]{2}|:))[^,;\t\n]*(?![^,\n])", "0", text) if "," in text else text
-    )  # notes and dates
+    text = "\n".join(line.strip() for line in lines[:1000])
     if ";" in text:
         return ";"
     if "\t" in text and not re.search(r",\t|\t,|\d +[-\d]", text):
