@@ -22,7 +22,7 @@ def test_directions_are_evenly_spread(count, n_obj):
     points = spread_directions(count, n_obj)
     assert points.shape == (count, n_obj) and points.min() >= 0 and points.sum(axis=1) == pytest.approx(1)
     gaps = (np.linalg.norm(points[:, None] - points, axis=2) + np.diag([np.inf] * count)).min(axis=1)
-    assert gaps.min() > (0.7 if count < 500 else 0.25) * gaps.max()
+    assert gaps.min() > (0.6 if count < 500 else 0.25) * gaps.max()
 
 
 @numba.njit

@@ -65,7 +65,7 @@ def spread_weights(count: int, n_obj: int) -> Floats:
 @functools.lru_cache(maxsize=16)
 def spread_directions(count: int, n_obj: int) -> Floats:
     """`count` points of the simplex that repel each other, by descent on their Riesz energy. Do not change them."""
-    if not n_obj < count <= _MOST_REPELLED or count == lattice_size(n_obj, divisions_within(n_obj, count)):
+    if not 1 < n_obj < count <= _MOST_REPELLED or count == lattice_size(n_obj, divisions_within(n_obj, count)):
         return spread_weights(count, n_obj)
     scattered = np.random.default_rng(0).dirichlet(np.ones(n_obj), 30 * count)
     points = farthest_subset(np.vstack([np.eye(n_obj), scattered]), count)
@@ -78,6 +78,16 @@ def spread_directions(count: int, n_obj: int) -> Floats:
         force = points * repulsion.sum(axis=1, keepdims=True) - repulsion @ points
         force /= np.linalg.norm(force, axis=1, keepdims=True) + 1e-12
         points = _onto_simplex(points + rate * np.sqrt(np.median(nearest)) * force)
+    # Long steps can leave a corner empty, or two points in one, where no force parts them.
+    # Long steps can leave a corner empty, or two points in one place, where no force parts them.
+    spare = np.vstack([np.eye(n_obj), scattered])
+    for i in reversed(range(count)):
+        others = np.delete(points, i, axis=0)
+        if np.linalg.norm(others - points[i], axis=1).min() < 0.5 * np.sqrt(np.median(nearest)):
+            room = (spare**2).sum(axis=1) + ((others**2).sum(axis=1) - 2 * spare @ others.T).min(axis=1)
+            points[i] = spare[room.argmax()]
+    for axis in np.flatnonzero(points.max(axis=0) < 1 - 1e-9):
+        points[np.where(points.max(axis=1) < 1 - 1e-9, points[:, axis], -1).argmax()] = spare[axis]
     return points
 
 
