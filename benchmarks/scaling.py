@@ -55,7 +55,7 @@ def process_seconds(*arguments, cache):
 
 def start_up():
     first, warm, numba_alone = [], [], []
-    for _ in range(5):
+    for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
             command = "-m", "deap_ahx", "run", "zdt1", "--out", cache
             first.append(process_seconds(*command, cache=cache))

@@ -23,6 +23,6 @@ def runner(algorithm, workers):
 
 if __name__ == "__main__":
     header("algorithm", "one worker, s", "two workers, s", "ratio")
-    for algorithm in ("nsga2", "spea2", "smsemoa", "moead", "ima"):
-        (two, one), _ = race(runner(algorithm, 2), runner(algorithm, 1), 3)
+    for algorithm in ("nsga2", "moead"):
+        (two, one), _ = race(runner(algorithm, 2), runner(algorithm, 1), 1)
         row(f"`{algorithm}`", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x")

@@ -211,10 +211,10 @@ class Problem:
         if not self.n_constr:
             return self._store_part(output, values, self.objective_names)
         if isinstance(output, tuple | list) and len(output) == 2 and not self._rows_of_everything(output):
-            store_part(
-                _by_position(output[1], self.constraint_names), values[..., self.n_obj :], "constraint", "n_constr"
-            )
-            return self._store_part(output[0], values[..., : self.n_obj], self.objective_names)
+            extras = self._store_part(output[0], values[..., : self.n_obj], self.objective_names)
+            constraints = _by_position(output[1], self.constraint_names)
+            store_part(constraints, values[..., self.n_obj :], "constraint", "n_constr")
+            return extras
         if labelled(output) is None:
             raise WrongValues(
                 f"with constraints the function must return (objectives, constraints), not {output!r:.80}"
