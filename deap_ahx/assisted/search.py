@@ -1,6 +1,7 @@
 """The assisted search. It keeps a bounded part of what it is told, so its time does not grow with the record."""
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.assisted.screening import Screening
@@ -19,6 +20,7 @@ _BEST, _LATEST, _EARLIEST = 130, 60, 20  # rows that the model learns from; the 
 _MOST_ON_FRONT = 400
 _LEAST_SUCCESSES = 3
 _SEARCH_STREAM = 3
+_LIBRARIES = ThreadpoolController()
 
 
 class Assisted:
@@ -47,21 +49,8 @@ class Assisted:
         self._handed_over |= pace.begun >= self._settings.assisted
         if self._handed_over:
             return self._evolution.propose(wanted, pace, under_way)
-        self._rounds += 1
-        rng = np.random.default_rng([self._settings.seed, _SEARCH_STREAM, self._rounds])
-        # One more design tells a model less and less, so later rounds share one among several.
-        count = max(wanted, self._settings.batch_size, min(1 + self._told // 60, 5))
-        first = min(2 * len(self._box.low) + 2, 10 + len(self._box.low) // 2, pace.budget // 2)
-        missing, left = first - self._told - len(under_way), pace.budget - pace.begun
-        f, violation = scored(self._known.values, self._signs)
-        if missing > 0 or np.isfinite(violation).sum() < _LEAST_SUCCESSES:
-            x = self._scattered(min(max(missing, count), left), rng)
-        else:
-            model = self._model()
-            front_f, front_violation = scored(self._front.values, self._signs)
-            ranked, _ = best_by_crowding(f, violation, len(f))
-            to_beat = model.normalised(front_f[front_violation == 0])
-            x = self._screening.pick(min(count, left), model, self._known.x[ranked], to_beat, under_way, rng)
+        with _LIBRARIES.limit(limits=1, user_api="blas"):  # on such small matrices, threads are five times as slow
+            x = self._designs(wanted, pace, under_way)
         return x, np.zeros((len(x), PLAN_SIZE), np.int64)
 
     def admit(self, rows: Rows, plans: Ints) -> None:
@@ -84,6 +73,21 @@ class Assisted:
         own = saved["assisted"]
         self._known, self._front, self._shapes = Rows(**own["known"]), Rows(**own["front"]), own["shapes"]
         self._told, self._rounds, self._refined_at, self._handed_over = own["counts"]
+
+    def _designs(self, wanted: int, pace: Pace, under_way: Floats) -> Floats:
+        self._rounds += 1
+        rng = np.random.default_rng([self._settings.seed, _SEARCH_STREAM, self._rounds])
+        # One more design tells a model less and less, so later rounds share one among several.
+        count = max(wanted, self._settings.batch_size, min(1 + self._told // 60, 5))
+        first = min(2 * len(self._box.low) + 2, 10 + len(self._box.low) // 2, pace.budget // 2)
+        missing, left = first - self._told - len(under_way), pace.budget - pace.begun
+        f, violation = scored(self._known.values, self._signs)
+        if missing > 0 or np.isfinite(violation).sum() < _LEAST_SUCCESSES:
+            return self._scattered(min(max(missing, count), left), rng)
+        model, (ranked, _) = self._model(), best_by_crowding(f, violation, len(f))
+        front_f, front_violation = scored(self._front.values, self._signs)
+        to_beat = model.normalised(front_f[front_violation == 0])
+        return self._screening.pick(min(count, left), model, self._known.x[ranked], to_beat, under_way, rng)
 
     def _model(self) -> Surrogate:
         due = self._told >= min(1.15 * self._refined_at, self._refined_at + 60)

@@ -92,7 +92,9 @@ class Sprinter:
                     return False
                 if extras:
                     self._search.keep_extras(child, [extras])
-                if not child and argument.tobytes() != designs[0].tobytes():  # one a batch is enough to notice a habit
+                if (
+                    child == 1 and argument.tobytes() != designs[1].tobytes()
+                ):  # a sample; the first batch is checked whole
                     self.altered = True
                 known[child] = True
         return True

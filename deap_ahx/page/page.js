@@ -1,4 +1,5 @@
 "use strict";
+const data = JSON.parse(document.getElementById("data").textContent);
 const [FRONT, DOMINATED, INFEASIBLE, FAILED] = [0, 1, 2, 3];
 const STATUSES = ["front", "dominated", "infeasible", "failed"];
 const MARKERS = [
@@ -149,7 +150,8 @@ function onBrush([changes]) {
 function startAfresh() {
   state.ranges.clear();
   drawTable();
-  return Promise.all([drawScatter(), drawParallel()]);
+  // The parallel coordinates are the slowest, so the rest is shown first.
+  return drawScatter().then(() => new Promise((resolve) => setTimeout(resolve))).then(drawParallel);
 }
 
 const total = data.counts.reduce((a, b) => a + b);
