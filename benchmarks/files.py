@@ -32,10 +32,8 @@ def opening(folder):
         for _ in range(3):
             page, started = browser.new_page(), time.perf_counter()
             page.goto(path.as_uri())
-            page.wait_for_selector("#scatter .legend", state="attached")
-            first = time.perf_counter() - started
             page.wait_for_selector("body[data-ready]")
-            print(f"25,000 evaluations: first picture {first:.1f} s, whole page {time.perf_counter() - started:.1f} s")
+            print(f"the page of 25,000 evaluations opens in {time.perf_counter() - started:.1f} s")
             page.close()
 
 

@@ -150,8 +150,7 @@ function onBrush([changes]) {
 function startAfresh() {
   state.ranges.clear();
   drawTable();
-  // The parallel coordinates are the slowest, so the rest is shown first.
-  return drawScatter().then(() => new Promise((resolve) => setTimeout(resolve))).then(drawParallel);
+  return Promise.all([drawScatter(), drawParallel()]);
 }
 
 const total = data.counts.reduce((a, b) => a + b);
