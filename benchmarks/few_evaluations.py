@@ -98,7 +98,10 @@ def own_time():
             before, started = optimizer.evaluations, time.perf_counter()
             optimize(optimizer, callback=lambda so_far, stop=stop: so_far.evaluations >= stop)
             marks[stop] = 1e3 * (time.perf_counter() - started) / (optimizer.evaluations - before)
-        for options in ({}, {"max_evaluations": None, "callback": lambda so_far: so_far.evaluations >= 25_000}):
+        for options in (
+            {"max_evaluations": 25_000},
+            {"max_evaluations": None, "callback": lambda so_far: so_far.evaluations >= 25_000},
+        ):
             started = time.perf_counter()
             optimize(problem, algorithm="auto", seed=1, **options)
             times.append(time.perf_counter() - started)

@@ -15,6 +15,6 @@ class _Count(Unchosen, int):
 
 ALGORITHM = "nsga2"
 CROSSOVER: str = _Name("ahx")
-MAX_EVALUATIONS = 25_000
+MAX_EVALUATIONS: int = _Count(25_000)
 POP_SIZE: int = _Count(100)
 LOG_MEGABYTES = 256

@@ -151,7 +151,9 @@ def test_what_auto_chooses_and_what_the_user_overrules():
         settings = Optimizer(problem or toy(), algorithm="auto", **options).run.settings
         return settings.assisted, settings.evolving.name, settings.crossover.name, settings.pop_size
 
-    assert chosen() == (0, "smsemoa", "ahx+", 50) and chosen(max_evaluations=None)[0] == 600
+    assert chosen(max_evaluations=25_000) == (0, "smsemoa", "ahx+", 50)
+    assert chosen() == chosen(max_evaluations=None) == chosen(max_evaluations=10**6, max_seconds=60)
+    assert chosen()[0] == 600
     assert chosen(toy(n_obj=5), crossover="ahx", pop_size=100, max_evaluations=200) == (600, "nsga3", "ahx", 100)
     assert chosen(toy(n_var=500), max_evaluations=200) == (0, "smsemoa", "ahx+", 20)
 

@@ -174,3 +174,15 @@ def test_each_slow_evaluation_is_on_disk_before_the_next_begins(tmp_path, monkey
     log = optimize(toy(slow), pop_size=3, max_evaluations=8, checkpoint=path).log
     assert on_disk == [(log.x[:i].tolist(), long_log and i > 0) for i in range(8)]
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_stored_assisted_run_of_a_named_model_opens_whole_and_goes_on():
+    """The fixture has 20 of 40 evaluations, and two designs out."""
+    optimizer = Optimizer.load(ROOT / "tests/fixtures/checkpoint-2-named-auto.npz")
+    log = optimizer.result().log
+    assert [extras["note"] for extras in log.extras] == [2 * design["c"] for design in log.problem.decode(log.x)]
+    assert len(log) == 20 and len(optimizer.ask()) >= 2
+    while not optimizer.done:
+        a, b, _ = optimizer.ask().T
+        optimizer.tell({"f": a, "g": b, "h": a * a + b * b})
+    assert optimizer.result().feasible and optimizer.evaluations == 40

@@ -9,6 +9,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from unittest.mock import Mock
 
 import distributed
 import numba
@@ -214,3 +215,12 @@ def test_loading_a_model_leaves_its_numba_cache_usable(tmp_path):
     )
     load_problem("cached.py", tmp_path)
     assert subprocess.check_output([sys.executable, "cached.py"], cwd=tmp_path, text=True).split()[-1] == "1"
+
+
+def test_in_a_notebook_the_bar_is_one_display_that_updates(monkeypatch):
+    ipython = Mock()
+    monkeypatch.setitem(sys.modules, "IPython", ipython)
+    monkeypatch.setitem(sys.modules, "IPython.display", ipython)
+    optimize(toy(), progress=True, **SMALL)
+    ipython.display.assert_called_once()
+    assert ipython.display.return_value.update.call_args.args[0]["text/plain"].endswith("#] 30 of 30 evaluations")

@@ -32,7 +32,11 @@ class _Budget(click.ParamType):
     "--crossover", default=str(defaults.CROSSOVER), help="ahx, ahx+, hbx, de, sbx, sbx-clip, dei, jgbl or frrmab."
 )
 @click.option(
-    "--evaluations", "max_evaluations", type=_Budget(), default=defaults.MAX_EVALUATIONS, help="The budget, or none."
+    "--evaluations",
+    "max_evaluations",
+    type=_Budget(),
+    default=int(defaults.MAX_EVALUATIONS),
+    help="The budget, or none.",
 )
 @click.option("--seconds", "max_seconds", type=float, help="Stop after this long.")
 @click.option("--tolerance", type=float, help="Stop once the front gains less than this share, such as 1e-3.")
@@ -62,9 +66,9 @@ def run(problem: str, out: Path, checkpoint: Path | None, check_model: bool, **o
     from deap_ahx.evaluators.policy import Policy
     from deap_ahx.problems.loading import load_problem, one_line
 
-    for name, unchosen in ("crossover", defaults.CROSSOVER), ("pop_size", defaults.POP_SIZE):
+    for name in ("crossover", "pop_size", "max_evaluations"):
         if click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.DEFAULT:
-            options[name] = unchosen
+            options[name] = getattr(defaults, name.upper())  # which `auto` can tell from a choice
     policy = Policy(*(options.pop(key) for key in ("workers", "on_error", "retries", "timeout", "asynchronous")))
     loaded = load_problem(problem, n_var=options.pop("n_var"), n_obj=options.pop("n_obj"))
     optimizer = prepare(loaded, policy, checkpoint, check_model, **options)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from deap_ahx import checks
+from deap_ahx.defaults import Unchosen
 from deap_ahx.kernels.schedule import NO_BUDGET
 from deap_ahx.problems.problem import Problem
 
@@ -16,6 +18,14 @@ class Chosen(NamedTuple):
     scheme: str
     crossover: str
     pop_size: int
+
+
+def expected_evaluations(max_evaluations: int | None, max_seconds: float | None) -> int | None:
+    """None if nobody can say: the default budget, or one beside a deadline, may never be reached."""
+    if max_evaluations is None or isinstance(max_evaluations, Unchosen):
+        return None
+    budget = checks.whole("max_evaluations", max_evaluations, 1, checks.MAX_EVALUATIONS)
+    return None if max_seconds is not None and budget > _LARGE_BUDGET else budget
 
 
 def choose(name: str, problem: Problem, budget: int | None, workers: int) -> Chosen:

@@ -7,6 +7,7 @@ from typing import Any
 
 from deap_ahx import checks, defaults
 from deap_ahx.engine import resuming
+from deap_ahx.engine.auto import expected_evaluations
 from deap_ahx.engine.driver import Callback, Driver
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.engine.result import Result
@@ -116,9 +117,9 @@ def prepare(
         optimizer = Optimizer(problem, **{**options, "initial": resuming.STORED})
         resuming.restore(optimizer.run, checkpoint, saved, policy if check_model else None)
         return optimizer
-    problem, budget = as_problem(problem), options["max_evaluations"]
+    problem = as_problem(problem)
     if not policy.asynchronous and policy.worker_count > 1:
-        budget = None if budget is None else checks.whole("max_evaluations", budget, 1)
+        budget = expected_evaluations(options["max_evaluations"], options["max_seconds"])
         settings = Settings.checked(problem, budget, policy.worker_count, **options)
         options |= {"pop_size": settings.pop_size, "batch_size": settings.batch_size}
     return Optimizer(problem, **options)

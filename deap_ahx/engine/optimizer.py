@@ -10,6 +10,7 @@ import numpy as np
 from deap_ahx import checks, defaults
 from deap_ahx.arrays import Floats
 from deap_ahx.engine import resuming
+from deap_ahx.engine.auto import expected_evaluations
 from deap_ahx.engine.first_population import checked_genes, read_initial
 from deap_ahx.engine.pending import Trial
 from deap_ahx.engine.result import Result
@@ -58,11 +59,12 @@ class Optimizer:
         log_megabytes: float = defaults.LOG_MEGABYTES,
     ) -> None:
         self.problem = problem = as_problem(problem)
+        expected = expected_evaluations(max_evaluations, max_seconds)
         if max_evaluations is not None:
             max_evaluations = checks.whole("max_evaluations", max_evaluations, 1, checks.MAX_EVALUATIONS)
         options = {"pop_size": pop_size, "seed": seed, "normalize": normalize, "batch_size": batch_size}
         settings = Settings.checked(
-            problem, max_evaluations, 1, algorithm=algorithm, crossover=crossover, unique=unique, **options
+            problem, expected, 1, algorithm=algorithm, crossover=crossover, unique=unique, **options
         )
         start = initial if initial is None or initial is resuming.STORED else read_initial(problem, initial)
         size = settings.pop_size
