@@ -77,19 +77,27 @@ def as_cell(value: Any) -> Any:
 
 
 def write_csv(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    write_columns(path, dict(zip(header, zip(*rows, strict=True), strict=False)) or dict.fromkeys(header, ()))
+    _write_cells(path, header, (map(as_cell, row) for row in rows))
 
 
 def write_columns(path: str | PathLike[str], columns: Mapping[str, Any]) -> None:
     """Write a CSV file from arrays of numbers, or sequences of anything, by name."""
-    with replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(as_cell, columns))
+
+    def rows() -> Iterator[Iterable[Any]]:
         for start in range(0, max(map(len, columns.values())), _BLOCK):
             blocks = (column[start : start + _BLOCK] for column in columns.values())
             cells = (block.tolist() if hasattr(block, "tolist") else map(as_cell, block) for block in blocks)
-            writer.writerows(zip(*cells, strict=True))
+            yield from zip(*cells, strict=True)
+
+    _write_cells(path, list(columns), rows())
+
+
+def _write_cells(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(as_cell, header))
+        writer.writerows(rows)
         text.detach()
 
 

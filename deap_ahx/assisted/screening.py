@@ -18,11 +18,8 @@ from deap_ahx.problems.space import spread_over
 from deap_ahx.schemes.registry import Algorithm
 
 _MEMBERS = 50
-_GENERATIONS = (
-    2,
-    6,
-    16,
-)  # one is drawn for each round: a short run stays near known designs, a long one trusts the model
+# One is drawn for each round: a short run stays near known designs, and a long one trusts the model.
+_GENERATIONS = (2, 6, 16)
 _FINALISTS, _WILD_CARDS, _JUMPS = 120, 30, 90
 _CASES = 8
 _APART = 1e-4  # of a range

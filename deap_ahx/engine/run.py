@@ -136,9 +136,10 @@ class Run:
         logged, full = self.record.log(), self.record.full
         log = Log(self.problem, logged if full else joined([logged, unadmitted]), not self.record.unlogged)
         label = self.settings.label(self.evaluations) + (f" on {self.problem.name}" if self.problem.name else "")
-        candidates = joined([self.record.candidates(), latest]) if full else log.rows
         if self.settings.chosen:
             latest = candidates = joined([self.record.archive(), unadmitted])
+        else:
+            candidates = joined([self.record.candidates(), latest]) if full else log.rows
         return Result.of(
             self.problem,
             latest,

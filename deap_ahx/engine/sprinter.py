@@ -65,14 +65,9 @@ class Sprinter:
     def _one_by_one(self) -> bool:
         # With a cheap function these lines are most of a run's time, hence the raw views.
         problem, values, known, designs = self._problem, self._values, self._known.data, self._designs
-        function, simple, now, deadline = (
-            problem.function,
-            problem.plain and not problem.n_constr,
-            time.monotonic,
-            self.deadline,
-        )
+        function, simple = problem.model(), problem.plain and not problem.n_constr
+        now, deadline = time.monotonic, self.deadline
         pack, buffer, row_bytes = struct.Struct(f"{problem.n_obj}d").pack_into, values.data, values.strides[0]
-        assert function is not None
         for count in iter(self._search.steps(None).__next__, 0):
             for child in range(count):
                 if now() > deadline:
@@ -92,9 +87,8 @@ class Sprinter:
                     return False
                 if extras:
                     self._search.keep_extras(child, [extras])
-                if (
-                    child == 1 and argument.tobytes() != designs[1].tobytes()
-                ):  # a sample; the first batch is checked whole
+                # One child is a sample: the first batch, which does not come this way, is checked whole.
+                if child == 1 and argument.tobytes() != designs[1].tobytes():
                     self.altered = True
                 known[child] = True
         return True
