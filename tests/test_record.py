@@ -172,3 +172,11 @@ def test_a_copy_made_at_any_moment_goes_on_like_the_original(method, unique, dup
     result = optimize(optimizer)
     assert [twin.evaluations for twin in twins] == [0, 6, 132]
     assert all(same(optimize(twin), result) for twin in twins)
+
+
+def test_an_error_of_the_loop_itself_is_not_taken_for_the_models(monkeypatch):
+    def break_the_loop(_):
+        monkeypatch.setattr("deap_ahx.engine.evolution.Evolution.steps", lambda *_: (1 / 0 for _ in "x"))
+
+    with pytest.raises(ZeroDivisionError):
+        optimize("zdt1", max_seconds=2, callback=break_the_loop)

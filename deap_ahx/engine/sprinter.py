@@ -5,7 +5,7 @@ import time
 
 from deap_ahx.engine.compiled_objective import compiled_objective
 from deap_ahx.engine.evolution import Evolution
-from deap_ahx.engine.loop import ALLOWANCE, PAUSE_AT
+from deap_ahx.engine.loop import ALLOWANCE, PAUSE_AT, PLANNED
 from deap_ahx.interrupts import Interrupts
 from deap_ahx.problems.problem import Problem
 
@@ -43,6 +43,8 @@ class Sprinter:
                     return True
             except Exception:  # Python will call the function again, and get the whole error
                 self._search.forget_steps()
+                if self._known[: self._search.tally[PLANNED]].all():  # no design waits, so it was not the function
+                    raise
                 return False
             self._stride = min(2 * self._stride, 4096) if time.monotonic() - started < 0.02 else self._stride // 2 + 1
         return False
