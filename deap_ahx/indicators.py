@@ -81,9 +81,14 @@ def non_dominated(f: Floats) -> Flags:
     return np.asarray(moocore.is_nondominated(f, keep_weakly=True))
 
 
+def least_violating(violation: Floats) -> Ints:
+    """Failed rows never count."""
+    return np.flatnonzero((violation == violation.min(initial=np.inf)) & (violation < np.inf))
+
+
 def best_places(f: Floats, violation: Floats) -> Ints:
-    """The non-dominated rows among the least violating ones. Failed rows never count."""
-    least = np.flatnonzero((violation == violation.min(initial=np.inf)) & (violation < np.inf))
+    """The non-dominated rows among the least violating ones."""
+    least = least_violating(violation)
     return least[non_dominated(f[least])]
 
 

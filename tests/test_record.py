@@ -13,6 +13,7 @@ from support import SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import Optimizer, hypervolume, optimize
 from deap_ahx.engine.stopping import Stopping
+from deap_ahx.engine.thinning import bounded_front, plainly_dominated
 from deap_ahx.kernels.schedule import progress_at
 
 SMALL = {"pop_size": 20, "max_evaluations": 300, "seed": 1}
@@ -53,6 +54,34 @@ def test_past_its_limit_the_log_stops_and_a_bounded_archive_goes_on(tmp_path):
     assert np.array_equal(result.log.x, whole.log.x[:3125]) and 100 < len(result.archive.x) <= 600
     assert hypervolume(result.archive.f, (2, 2)) > hypervolume(result.f, (2, 2))
     assert np.array_equal(Optimizer.load(tmp_path / "run").result().archive.x, result.archive.x)
+
+
+def test_a_front_that_fits_the_bounded_archive_is_kept_whole():
+    problem = toy(lambda x: np.sin(1e6 * x[:2] + x[2:]))  # so rough that few designs are non-dominated
+    options = {**SMALL, "max_evaluations": 3000, "unique": True}
+    with pytest.warns(UserWarning, match="log is full"):
+        bounded = optimize(problem, log_megabytes=0, **options)
+    assert np.array_equal(bounded.archive.x, optimize(problem, **options).archive.x) and len(bounded.log) == 0
+
+
+@pytest.mark.parametrize("n_obj", [2, 3])
+@pytest.mark.parametrize("unit", [1e-300, 1, 1.7e308])
+@pytest.mark.parametrize("digits", [1, 9])
+def test_the_sieve_drops_most_dominated_rows_and_no_other(n_obj, unit, digits):
+    f = unit * np.random.default_rng(0).uniform(-1, 1, (300, n_obj)).round(digits)
+    dominated = np.array([any(literal.dominates(other, row) for other in f) for row in f])
+    dropped = plainly_dominated(f, 50)
+    assert dominated[dropped].all() and dropped.sum() > 0.7 * dominated.sum()
+
+
+@pytest.mark.parametrize(("n_obj", "width"), [(2, 0.02), (3, 0.2), (5, 0.6)])
+def test_a_thinned_front_keeps_its_ends_and_has_no_hole(n_obj, width):
+    rng = np.random.default_rng(0)
+    front = np.vstack([rng.dirichlet(np.ones(n_obj), 2000), rng.dirichlet(np.full(n_obj, 999), 2000)])  # a clump
+    f = np.vstack([front + 0.5, front, front - 1]) * np.geomspace(1, 1e6, n_obj)
+    kept = bounded_front(f, np.repeat([0, 0, 1.0], len(front)), 200) - len(front)
+    assert 100 < len(kept) <= 200 and set(front.argmin(axis=0)) <= set(kept) <= set(range(len(front)))
+    assert np.abs(front[:, None] - front[kept]).max(axis=2).min(axis=1).max() < width
 
 
 @each_scheme

@@ -8,14 +8,13 @@ import numpy as np
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.engine.rows import Extras, Rows, Saved, joined
-from deap_ahx.indicators import best_places
-from deap_ahx.kernels.crowding import best_by_crowding
+from deap_ahx.engine.thinning import bounded_front
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
 
 MOST_ARCHIVED = 5000  # designs, once the log is full
 _LOG_SHARE = 0.8  # of the memory limit; the rest is for the archive and its intake
-_INTAKE = 5  # archives' worth of evaluations between two thinnings
+_INTAKE = 10  # archives' worth of evaluations between two thinnings
 
 
 class _Table:
@@ -90,7 +89,7 @@ class Record:
             if fitting == len(rows):
                 return
             warn(
-                f"the log is full at {len(self._log):,} evaluations. The run goes on, with an archive of at most "
+                f"the log is full at {len(self._log):,} evaluations. The run goes on, with an archive that is thinned to "
                 f"{self._archive_size(rows):,} designs; to keep more, raise log_megabytes={self.megabytes:g}"
             )
             self._overflow = self._thinned(rows[:0], self._archive_size(rows))
@@ -126,7 +125,7 @@ class Record:
 
     def _archive_size(self, sample: Rows) -> int:
         row_bytes = self._row_bytes + max(map(_size, sample.extras), default=0)
-        affordable = (1 - _LOG_SHARE) * 1e6 * self.megabytes / (3 * _INTAKE * row_bytes)  # thinning makes copies
+        affordable = (1 - _LOG_SHARE) * 1e6 * self.megabytes / (2 * _INTAKE * row_bytes)  # a result copies it
         return int(np.clip(affordable, 100, MOST_ARCHIVED))
 
     def _spill(self, rows: Rows) -> None:
@@ -139,11 +138,7 @@ class Record:
                 self._overflow = self._thinned(self.candidates(), self._overflow.capacity // _INTAKE)
 
     def _thinned(self, rows: Rows, size: int) -> _Table:
-        f, violation = scored(rows.values, self._signs)
-        places = best_places(f, violation)
-        while len(places) > size:  # in steps, since neighbours that leave together tear a hole
-            chosen, _ = best_by_crowding(f[places], violation[places], max(size, len(places) * 3 // 4))
-            places = places[np.sort(chosen)]
+        places = bounded_front(*scored(rows.values, self._signs), size)
         table = _Table(*self._shape, _INTAKE * size)
         table.append(rows[places])
         return table

@@ -78,7 +78,6 @@ def spread_directions(count: int, n_obj: int) -> Floats:
         force = points * repulsion.sum(axis=1, keepdims=True) - repulsion @ points
         force /= np.linalg.norm(force, axis=1, keepdims=True) + 1e-12
         points = _onto_simplex(points + rate * np.sqrt(np.median(nearest)) * force)
-    # Long steps can leave a corner empty, or two points in one, where no force parts them.
     # Long steps can leave a corner empty, or two points in one place, where no force parts them.
     spare = np.vstack([np.eye(n_obj), scattered])
     for i in reversed(range(count)):
