@@ -9,6 +9,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from deap.benchmarks import zdt1
 from scipy import stats
 from timing import header, row, tally
 
@@ -18,33 +19,53 @@ from deap_ahx.problems.catalogue import PROBLEMS
 warnings.filterwarnings("ignore", "the log is full")
 
 
-def timed(*arguments, **options):
-    started = time.perf_counter()
-    optimize(*arguments, seed=1, **options)
-    return time.perf_counter() - started
+def timed(problem, budget, saving=False):
+    """Seconds for each evaluation."""
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        optimize(problem, max_evaluations=budget, seed=1, checkpoint=f"{folder}/run" if saving else None)
+        return (time.perf_counter() - started) / budget
 
 
 def long_runs():
-    def zdt1(x):
-        g = 1 + 9 * x[1:].sum() / 29
-        return x[0], g - (x[0] * g) ** 0.5
+    """Each long run stands between short ones, since the machine's pace drifts."""
+
+    def short(name):
+        return statistics.mean(timed(name, 25_000) for _ in range(10))
+
+    def slowing(name, budget):
+        before, long, after = short(name), timed(name, budget), short(name)
+        return 2 * long / (before + after)
 
     def megabytes():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
-    in_python = Problem(zdt1, 0, 1, n_var=30)
-    timed("zdt1"), timed(in_python)
-    first, before = min(timed("zdt1") for _ in range(5)) / 25_000, megabytes()
-    header("evaluations", "time for each, beside the first row", "memory added, MB", "saving adds", "in Python")
-    for budget, rounds in (25_000, 5), (250_000, 3), (2_500_000, 1):
-        seconds = {}
-        for problem in ("zdt1", in_python):
-            for saving in (False, True):
-                with tempfile.TemporaryDirectory() as folder:
-                    paths = [f"{folder}/{i}" if saving else None for i in range(rounds)]
-                    seconds[problem, saving] = min(timed(problem, max_evaluations=budget, checkpoint=p) for p in paths)
-        shares = (f"{seconds[problem, True] / seconds[problem, False] - 1:.0%}" for problem in ("zdt1", in_python))
-        row(f"{budget:,}", f"{seconds['zdt1', False] / budget / first:.2f}x", f"{megabytes() - before:.0f}", *shares)
+    names = "zdt1", "dtlz2"
+    for name in names:
+        timed(name, 1000)
+    at_first = megabytes()
+    header("evaluations", *(f"time for each beside 25,000, {name.upper()}" for name in names), "memory added, MB")
+    for budget in (250_000, 2_500_000):
+        ratios = [statistics.median(slowing(name, budget) for _ in range(7)) for name in names]
+        row(f"{budget:,}", *(f"{ratio:.2f}x" for ratio in ratios), f"{megabytes() - at_first:.0f}")
+
+
+def saving():
+    """ZDT1 in three forms, with and without a checkpoint in turn."""
+
+    def with_numpy(x):
+        g = 1 + 9 * x[1:].sum() / 29
+        return x[0], g - (x[0] * g) ** 0.5
+
+    forms = {"compiled": "zdt1", "NumPy": Problem(with_numpy, 0, 1, n_var=30), "DEAP's": Problem(zdt1, 0, 1, n_var=30)}
+    lengths = {25_000: 31, 250_000: 11, 2_500_000: 5}
+    header("ZDT1", "microseconds an evaluation", *(f"saving's share at {budget:,}" for budget in lengths))
+    for form, problem in forms.items():
+        shares = [
+            statistics.median(1 - timed(problem, budget) / timed(problem, budget, True) for _ in range(rounds))
+            for budget, rounds in lengths.items()
+        ]
+        row(form, f"{1e6 * timed(problem, 25_000):.1f}", *(f"{share:.0%}" for share in shares))
 
 
 def asynchronous():
@@ -107,6 +128,6 @@ def _volumes(problem, crossover, size, seed, stops):
 
 
 if __name__ == "__main__":
-    for part in (long_runs, asynchronous, convergence, no_budget):
+    for part in (long_runs, saving, asynchronous, convergence, no_budget):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

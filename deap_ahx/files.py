@@ -53,11 +53,15 @@ def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
     try:
         with open(draft, "wb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            flush_to_disk(file)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def flush_to_disk(file: IO[bytes]) -> None:
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def remove_drafts(path: str | PathLike[str]) -> None:

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import Optimizer, optimize
-from deap_ahx.storage import checkpoint, saver
+from deap_ahx.storage import saver
 
 SMALL = {"pop_size": 10, "max_evaluations": 200, "seed": 1}
 
@@ -39,12 +39,16 @@ def sleepy(x):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 @over(SCHEMES)
-def test_a_run_killed_at_twenty_random_moments_ends_as_the_unbroken_one(tmp_path, method):
+@pytest.mark.parametrize("long_log", [0, 10**9], ids=["journal", "zip"])
+def test_a_run_killed_at_twenty_random_moments_ends_as_the_unbroken_one(tmp_path, monkeypatch, method, long_log):
+    monkeypatch.setattr(saver, "_LONG_LOG", long_log)
+    monkeypatch.setattr(saver, "_WORK_A_SAVE", 0)  # so that many kills land within a save
     path, options = tmp_path / "run", {**SMALL, **method, "max_evaluations": 1500}
     unbroken, reached = optimize(toy(), **options), [0]
     for _ in range(20):
+        each_generation = {"checkpoint": path, "callback": lambda _: None}
         process = multiprocessing.get_context("fork").Process(
-            target=optimize, args=[toy(sleepy)], kwargs={**options, "checkpoint": path}
+            target=optimize, args=[toy(sleepy)], kwargs=options | each_generation
         )
         process.start()
         time.sleep(random.uniform(0.02, 0.09))
@@ -159,20 +163,20 @@ def test_a_noisy_model_resumes_with_a_warning(tmp_path):
         assert Optimizer.load(tmp_path / "run", pump(noise=1)).evaluations == 200
 
 
-@pytest.mark.parametrize("long_log", [False, True])
+@pytest.mark.parametrize("long_log", [0, 10**9], ids=["journal", "zip"])
 def test_each_slow_evaluation_is_on_disk_before_the_next_begins(tmp_path, monkeypatch, long_log):
     monkeypatch.setattr(saver, "_PRECIOUS", 0.1)
     monkeypatch.setattr(saver, "_WORK_A_SAVE", 10**6)
-    monkeypatch.setattr(saver, "_TRIFLE", 0 if long_log else 99)
+    monkeypatch.setattr(saver, "_LONG_LOG", long_log)
     path, on_disk = tmp_path / "run", []
 
     def slow(x):
-        on_disk.append((Optimizer.load(path).result().log.x.tolist(), checkpoint.recent_path(path).exists()))
+        on_disk.append(Optimizer.load(path).result().log.x.tolist())
         time.sleep(0.11)
         return zdt1(x)
 
     log = optimize(toy(slow), pop_size=3, max_evaluations=8, checkpoint=path).log
-    assert on_disk == [(log.x[:i].tolist(), long_log and i > 0) for i in range(8)]
+    assert on_disk == [log.x[:i].tolist() for i in range(8)]
     assert list(tmp_path.iterdir()) == [path]
 
 

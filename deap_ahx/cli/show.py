@@ -14,12 +14,12 @@ from deap_ahx.cli.reading import column_options, read_objectives
 @click.option("--out", type=FILE, help="The page.  [default: FILE with .html]")
 def show(file: Path, out: Path | None, problem: str | None, **choice: str) -> None:
     """Write an interactive page of FILE: a checkpoint, even of a live run, or a table from any tool."""
+    from deap_ahx.storage.checkpoint import is_checkpoint
+
     out = out or file.with_suffix(".html")
     if out.resolve() == file.resolve():
         raise ValueError(f"the page would overwrite {file}; give another --out")
-    with file.open("rb") as content:
-        is_checkpoint = content.read(2) == b"PK"
-    if is_checkpoint:
+    if is_checkpoint(file):
         import warnings
 
         from deap_ahx.engine.optimizer import Optimizer

@@ -28,11 +28,9 @@ class History:
             self.moments = [*reversed(earliest.values())]
 
     def saved(self) -> Saved:
-        return {
-            "evaluations": [moment.evaluations for moment in self.moments],
-            "sizes": [len(moment.f) for moment in self.moments],
-            "points": np.vstack([np.column_stack(moment[1:]) for moment in self.moments]) if self.moments else None,
-        }
+        evaluations, f, violation = zip(*self.moments, strict=True) if self.moments else ((), (), ())
+        points = np.column_stack([np.concatenate(f), np.concatenate(violation)]) if f else None
+        return {"evaluations": list(evaluations), "sizes": list(map(len, f)), "points": points}
 
     def restore(self, saved: Saved) -> None:
         if saved["evaluations"]:

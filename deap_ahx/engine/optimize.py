@@ -147,7 +147,7 @@ def finish(
     run, interrupts = optimizer.run, Interrupts()
     if run.problem.function is None:
         raise ValueError("this problem has no function; give it one, or use Optimizer's ask and tell")
-    saver = None if checkpoint is None else Saver(checkpoint, lambda: resuming.saved(run))
+    saver = None if checkpoint is None else Saver(checkpoint, lambda: resuming.saved(run), run.record.log_bytes)
     try:
         with interrupts.held(), contextlib.ExitStack() as stack:
             if saver:

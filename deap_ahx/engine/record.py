@@ -57,7 +57,7 @@ class Record:
     def __init__(self, n_var: int, width: int, signs: Floats, megabytes: float) -> None:
         self.megabytes, self._signs, self._shape = checks.number("log_megabytes", megabytes, 0), signs, (n_var, width)
         self._row_bytes = 8 * (n_var + width)
-        self._room = int(_LOG_SHARE * 1e6 * megabytes)  # bytes
+        self._room, self._claimed = int(_LOG_SHARE * 1e6 * megabytes), 0  # bytes
         self._log = _Table(n_var, width, self._room // self._row_bytes)
         self._overflow: _Table | None = None  # once the log is full: the best so far, then the latest
         self._archive, self._archived = self._log.rows(), 0  # of so many first rows of the log
@@ -70,6 +70,9 @@ class Record:
 
     def log(self) -> Rows:
         return self._log.rows()
+
+    def log_bytes(self) -> int:
+        return self._claimed
 
     def candidates(self) -> Rows:
         """Rows that include the archive."""
@@ -89,7 +92,7 @@ class Record:
             if fitting == len(rows):
                 return
             warn(
-                f"the log is full at {len(self._log):,} evaluations. The run goes on, with an archive that is thinned to "
+                f"the log is full at {len(self._log):,} evaluations. The run goes on, with an archive thinned to "
                 f"{self._archive_size(rows):,} designs; to keep more, raise log_megabytes={self.megabytes:g}"
             )
             self._overflow = self._thinned(rows[:0], self._archive_size(rows))
@@ -115,12 +118,13 @@ class Record:
 
     def _claim_room(self, rows: Rows) -> int:
         """How many of these rows fit in the log."""
+        free = max(self._room - self._claimed, 0)
         if rows.extras:
             totals = list(itertools.accumulate(self._row_bytes + _size(extras) for extras in rows.extras))
-            fitting, needed = int(np.searchsorted(totals, self._room, "right")), totals[-1]
+            fitting, needed = int(np.searchsorted(totals, free, "right")), totals[-1]
         else:
-            fitting, needed = min(len(rows), self._room // self._row_bytes), len(rows) * self._row_bytes
-        self._room = max(self._room - needed, 0)
+            fitting, needed = min(len(rows), free // self._row_bytes), len(rows) * self._row_bytes
+        self._claimed += needed
         return fitting
 
     def _archive_size(self, sample: Rows) -> int:

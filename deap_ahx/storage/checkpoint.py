@@ -1,64 +1,56 @@
-"""The checkpoint file: a zip of NumPy arrays, one of which is a JSON header. Nothing in it is pickled.
-
-The header is a tree of mappings, in which `{"$array": name}` stands for an array of the zip. While a long log is
-too slow to rewrite, a second file `NAME.recent` of the same form holds the newer state, less the older log.
-"""
+"""The checkpoint file: a zip of NumPy arrays, one of which is a JSON header, or else a journal. Nothing is pickled."""
 
 import contextlib
 import json
-import secrets
+import struct
 import zipfile
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO
 
 import numpy as np
 
 from deap_ahx.files import replacing
+from deap_ahx.storage import journal
+from deap_ahx.storage.trees import Tree, take_log, with_arrays, with_log, without_arrays
 from deap_ahx.storage.version_1 import migrated
 
 FORMAT = "deap-ahx checkpoint"
-VERSION = 2
+ZIP_VERSION = 2
 
-Tree = dict[str, Any]
-
-
-class Base(NamedTuple):
-    """A whole checkpoint that a recent one may build on."""
-
-    stamp: str
-    logged: int
-
-
-def write(path: str | PathLike[str], tree: Tree) -> Base:
-    base = Base(secrets.token_hex(8), len(_log(tree)["x"]))
-    _write_file(path, {**tree, "stamp": base.stamp})
-    recent_path(path).unlink(missing_ok=True)
-    return base
+_SIGNS_OF_DAMAGE = (
+    ValueError,
+    LookupError,
+    TypeError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    struct.error,
+    zipfile.BadZipFile,
+)
 
 
-def write_recent(path: str | PathLike[str], tree: Tree, base: Base) -> None:
-    log = _log(tree)
-    log.update({name: part[base.logged :] for name, part in log.items()})
-    _write_file(recent_path(path), {**tree, "stamp": base.stamp})
+def write(path: str | PathLike[str], tree: Tree) -> None:
+    arrays: Tree = {}
+    text = json.dumps({"format": FORMAT, "version": ZIP_VERSION, **without_arrays(tree, arrays)})
+    with replacing(path) as file:
+        np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
 def read(path: str | PathLike[str]) -> Tree:
-    tree = _read_file(path)
-    with contextlib.suppress(FileNotFoundError), understood(path):
-        recent = _read_file(recent_path(path))
-        if recent["stamp"] == tree.get("stamp"):
-            old, new = _log(tree), _log(recent)
-            if old["extras"] or new["extras"]:
-                new["extras"] = (old["extras"] or [None] * len(old["x"])) + new["extras"]
-            new.update({name: np.vstack([old[name], new[name]]) for name in ("x", "values")})
-            return recent
+    tree, recent = _read_file(path), Path(f"{Path(path)}.recent")
+    if "stamp" in tree and recent.exists():  # a stamped zip may go on in a second file
+        with understood(path):
+            if (newer := _read_file(recent))["stamp"] == tree["stamp"]:
+                return with_log(newer, [take_log(tree), take_log(newer)])
     return tree
 
 
-def recent_path(path: str | PathLike[str]) -> Path:
-    return Path(f"{Path(path)}.recent")
+def is_checkpoint(path: str | PathLike[str]) -> bool:
+    """By its first bytes."""
+    with open(path, "rb") as file:
+        return file.peek().startswith((b"PK", journal.SIGNATURE))
 
 
 def refusal(path: str | PathLike[str], reason: str) -> ValueError:
@@ -74,44 +66,25 @@ def understood(path: str | PathLike[str]) -> Iterator[None]:
         raise refusal(path, f"is damaged: a part is missing or has the wrong shape ({error})") from None
 
 
-def _log(tree: Tree) -> Tree:
-    log: Tree = tree["run"]["record"]["log"]
-    return log
-
-
-def _without_arrays(name: str, part: Any, arrays: Tree) -> Any:
-    """`part` with its arrays moved to `arrays`."""
-    if isinstance(part, np.ndarray):
-        arrays[name] = part
-        return {"$array": name}
-    if isinstance(part, dict):
-        return {key: _without_arrays(f"{name}/{key}".lstrip("/"), inner, arrays) for key, inner in part.items()}
-    return part
-
-
-def _with_arrays(part: Any, arrays: Tree) -> Any:
-    if not isinstance(part, dict):
-        return part
-    return arrays[part["$array"]] if "$array" in part else {key: _with_arrays(part[key], arrays) for key in part}
-
-
-def _write_file(path: str | PathLike[str], tree: Tree) -> None:
-    arrays: Tree = {}
-    text = json.dumps({"format": FORMAT, "version": VERSION, **_without_arrays("", tree, arrays)})
-    with replacing(path) as file:
-        np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
-
-
 def _read_file(path: str | PathLike[str]) -> Tree:
     with open(path, "rb") as file:
         try:
-            with np.load(file, allow_pickle=False) as archive:
-                arrays = dict(archive)
-            header = json.loads(arrays.pop("header").tobytes())
-            if header["format"] != FORMAT:
-                raise ValueError
-            if header["version"] <= VERSION:
-                return migrated(header, arrays) if header["version"] == 1 else _with_arrays(header, arrays)
-        except (ValueError, LookupError, TypeError, EOFError, OSError, RuntimeError, zipfile.BadZipFile):
+            tree = journal.read(file) if file.peek().startswith(journal.SIGNATURE) else _read_zip(file)
+        except _SIGNS_OF_DAMAGE:
             raise refusal(path, "is damaged, or is not a checkpoint") from None
-    raise ValueError(f"{path} has format version {header['version']}, from a later deap-ahx; upgrade to open it")
+    if tree.keys() == {"version"}:
+        raise ValueError(f"{path} has format version {tree['version']}, from a later deap-ahx; upgrade to open it")
+    return tree
+
+
+def _read_zip(file: IO[bytes]) -> Tree:
+    """The state, with its `version`. Of a later version, only that is read."""
+    with np.load(file, allow_pickle=False) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays.pop("header").tobytes())
+    if header["format"] != FORMAT:
+        raise ValueError
+    if header["version"] > ZIP_VERSION:
+        return {"version": header["version"]}
+    tree: Tree = migrated(header, arrays) if header["version"] == 1 else with_arrays(header, arrays)
+    return tree
