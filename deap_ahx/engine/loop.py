@@ -22,8 +22,6 @@ TRAILED = 3  # rows of the trail in use
 PAUSE_AT = 4  # yield once this many evaluations are spent
 ALLOWANCE = 5  # evaluations that the loop may make itself before it yields
 
-Survive = Callable[[Any, Pool, int], None]
-Select = Callable[[Any, Pool, int], int]
 Cross = Callable[[Floats, Mating], None]
 
 
@@ -88,7 +86,8 @@ def _evaluate(bench: Bench, pool: Pool, objective: Objective) -> bool:
 
 
 @lean_helper
-def _admit(bench: Bench, state: Any, pool: Pool, survive: Survive) -> None:
+def _present(bench: Bench, pool: Pool) -> None:
+    """Copy the batch to the trail, and score it for the scheme."""
     tally, count, first = bench.tally, bench.tally[PLANNED], pool.first_child
     for i in range(count):
         copy_into(bench.trail_x[tally[TRAILED] + i], bench.x[first + i])
@@ -96,40 +95,43 @@ def _admit(bench: Bench, state: Any, pool: Pool, survive: Survive) -> None:
     rows = slice(first, first + count)
     score(bench.values[rows], pool.signs, bench.weights, pool.f[rows], pool.violation[rows])
     pool.counts[TRANSFERS] = 0
-    survive(state, pool, count)
+
+
+@lean_helper
+def _admit(bench: Bench, pool: Pool) -> None:
     for i in range(pool.counts[TRANSFERS]):
         slot, row = pool.transfers[i, 0], pool.transfers[i, 1]
         copy_into(bench.x[slot], bench.x[row])
         copy_into(bench.values[slot], bench.values[row])
-    tally[SPENT] += count
-    tally[TRAILED] += count
-    tally[PLANNED] = 0
+    bench.tally[SPENT] += bench.tally[PLANNED]
+    bench.tally[TRAILED] += bench.tally[PLANNED]
+    bench.tally[PLANNED] = 0
 
 
-@lean_helper
-def _advance(
-    bench: Bench, state: Any, pool: Pool, survive: Survive, select: Select, cross: Cross, objective: Objective
-) -> int:
-    """Run until a batch waits for values, and return its size, or until a pause between batches, and return 0."""
-    tally = bench.tally
-    while True:
-        if tally[PLANNED] == 0:
-            tally[PLANNED] = select(state, pool, tally[BUDGET] - tally[SPENT])
-            _breed(bench, pool, tally[PLANNED], cross)
-        if not _evaluate(bench, pool, objective):
-            return tally[PLANNED]
-        _admit(bench, state, pool, survive)
-        if tally[SPENT] >= tally[PAUSE_AT]:
-            return 0
+# `steps` compiles the loop with a scheme's kernels under these names.
+select: Any = None
+survive: Any = None
 
 
 @lean_kernel
-def _steps(
-    bench: Bench, state: Any, pool: Pool, survive: Survive, select: Select, cross: Cross, objective: Objective
-) -> Iterator[int]:
-    """A generator converts its arguments once, where a function would at every call."""
+def _steps(bench: Bench, state: Any, pool: Pool, cross: Cross, objective: Objective) -> Iterator[int]:
+    """Yields the size of a batch that waits for values, or 0 at a pause between batches.
+
+    A generator converts its arguments once, where a function would at every call.
+    """
     while True:
-        yield _advance(bench, state, pool, survive, select, cross, objective)
+        while True:
+            if bench.tally[PLANNED] == 0:
+                bench.tally[PLANNED] = select(state, pool, bench.tally[BUDGET] - bench.tally[SPENT])
+                _breed(bench, pool, bench.tally[PLANNED], cross)
+            if not _evaluate(bench, pool, objective):
+                break
+            _present(bench, pool)
+            survive(state, pool, bench.tally[PLANNED])
+            _admit(bench, pool)
+            if bench.tally[SPENT] >= bench.tally[PAUSE_AT]:
+                break
+        yield bench.tally[PLANNED]
 
 
 @lean_kernel
@@ -145,17 +147,13 @@ def steps(
 ) -> Iterator[int]:
     """Start the loop from the state in the arrays. It holds no references, so the caller keeps them alive.
 
-    The loop takes the other kernels as function pointers, so each is compiled once, not once a combination.
+    It is compiled once for each scheme. The crossover and objective are function pointers, so any will do.
     """
-    bench_type, state_type, pool_type = map(numba.typeof, (bench, state, pool))
     mating = Mating(bench.x, pool.f, bench.scale, pool.moves, 0, 0.0, bench.box, bench.rates, pool.rng)
-    signatures = {
-        scheme.survive: numba.void(state_type, pool_type, numba.int64),
-        scheme.select: numba.int64(state_type, pool_type, numba.int64),
-        cross: numba.void(numba.float64[::1], numba.typeof(mating)),
-    }
-    kernels = [specialised(kernel, *signature.args) for kernel, signature in signatures.items()]
-    pointers = map(numba.types.FunctionType, (*signatures.values(), OBJECTIVE_SIGNATURE))
-    start = specialised(_steps, bench_type, state_type, pool_type, *pointers)
-    generator: Iterator[int] = start(bench, state, pool, *kernels, objective or _evaluated_outside)
+    cross_signature = numba.void(numba.float64[::1], numba.typeof(mating))
+    pointers = map(numba.types.FunctionType, (cross_signature, OBJECTIVE_SIGNATURE))
+    types = *map(numba.typeof, (bench, state, pool)), *pointers
+    start = specialised(_steps, *types, select=scheme.select, survive=scheme.survive)
+    cross = specialised(cross, *cross_signature.args)
+    generator: Iterator[int] = start(bench, state, pool, cross, objective or _evaluated_outside)
     return generator

@@ -13,7 +13,10 @@ _SEQUENCES = (tuple, list)
 
 
 class Sprinter:
-    """`advance` stops at the model's first exception, and leaves it in `error` if it has to be judged."""
+    """`advance` stops at the model's first exception, and leaves it in `error` if it has to be judged.
+
+    `altered` rests on one child of a batch. The first batch, which does not come this way, is checked whole.
+    """
 
     def __init__(self, problem: Problem, search: Evolution, interrupts: Interrupts) -> None:
         self._problem, self._search, self._interrupts = problem, search, interrupts
@@ -58,7 +61,7 @@ class Sprinter:
             except Exception as error:
                 self.error = error
                 return False
-            self.altered |= argument.tobytes() != self._x[:count].tobytes()
+            self.altered |= argument[0].tobytes() != self._designs[0].tobytes()
             if extras:
                 self._search.keep_extras(0, extras)
             self._known[:count] = True
@@ -89,7 +92,6 @@ class Sprinter:
                     return False
                 if extras:
                     self._search.keep_extras(child, [extras])
-                # One child is a sample: the first batch, which does not come this way, is checked whole.
                 if child == 1 and argument.tobytes() != designs[1].tobytes():
                     self.altered = True
                 known[child] = True

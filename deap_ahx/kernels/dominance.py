@@ -9,6 +9,9 @@ from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, kernel, lean_helper, lean_kernel
 from deap_ahx.kernels.rows import column, filled, positions, sort_by
 
+_MOST_PAIRED = 1500  # rows of three objectives; from here on, chains are quicker than comparing all pairs
+_LANES = 32  # loops of a multiple of this length run wholly in vector instructions
+
 
 @lean_kernel
 def mark_failures(f: Floats, violation: Floats) -> int:
@@ -83,16 +86,14 @@ def sweep_order(f: Floats, violation: Floats) -> Ints:
 @lean_helper
 def _covers(f: Floats, a: int, b: int) -> bool:
     """Whether row a is no worse than row b in all objectives but the last."""
-    covers, count = True, f.shape[1] - 1
-    if count > 3 and not (f[a, 0] <= f[b, 0]) & (f[a, 1] <= f[b, 1]) & (f[a, 2] <= f[b, 2]) & (f[a, 3] <= f[b, 3]):
-        return False  # with many objectives, nearly every pair ends here
-    for k in range(count):
+    covers = True
+    for k in range(f.shape[1] - 1):
         covers &= f[a, k] <= f[b, k]
     return covers
 
 
 @lean_helper
-def _assign_ranks(f: Floats, violation: Floats, order: Ints, rank: Ints, newest: Ints, older: Ints) -> int:
+def _rank_by_chains(f: Floats, violation: Floats, order: Ints, rank: Ints, newest: Ints, older: Ints) -> int:
     """Put each row in the first front that does not dominate it, found by bisection. Counts the fronts.
 
     A front is a chain from its newest member through `older` ones. The sweep settles the last objective,
@@ -114,7 +115,7 @@ def _assign_ranks(f: Floats, violation: Floats, order: Ints, rank: Ints, newest:
         member, link = newest[low] if low < fronts else -1, row
         rank[row], newest[low] = low, row
         fronts += low == fronts
-        while member >= 0 and f.shape[1] <= 4:  # with more objectives, too few are covered to repay the search
+        while member >= 0:
             if not _covers(f, row, member):
                 older[link], link = member, member
             member = older[member]
@@ -123,11 +124,41 @@ def _assign_ranks(f: Floats, violation: Floats, order: Ints, rank: Ints, newest:
 
 
 @helper
+def _rank_by_pairs(f: Floats, violation: Floats, order: Ints, rank: Ints) -> int:
+    """Put each row in the front after the last that dominates it, by a look at all earlier rows. Counts the fronts."""
+    size = len(order) + _LANES
+    columns = np.empty((f.shape[1] - 1, size), np.float64)  # the sweep settles the last objective
+    after, beating = np.empty(size, np.int64), np.empty(size, np.int64)  # a row's rank + 1; 0 where it does not count
+    for i in range(size):
+        after[i] = 0
+        for k in range(len(columns)):
+            columns[k, i] = f[order[min(i, len(order) - 1)], k]
+    fronts = front = least = 0
+    for i, row in enumerate(order):
+        if i > 0 and precedes(f, violation, order[i - 1], row):  # a copy shares the front of the row before
+            least = fronts if violation[order[i - 1]] < violation[row] else least
+            front, end = least, (i + _LANES - 1) // _LANES * _LANES
+            for j in range(end):
+                beating[j] = after[j]
+            for k in range(len(columns)):
+                values, own = columns[k], columns[k, i]
+                for j in range(end):
+                    beating[j] *= values[j] <= own
+            for j in range(end):
+                front = max(front, beating[j])
+        rank[row], after[i], fronts = front, front + 1, max(fronts, front + 1)
+    return fronts
+
+
+@helper
 def sort_fronts(f: Floats, violation: Floats) -> tuple[Ints, Ints]:
     """All rows, front by front and in sweep order within each, and where each front ends."""
     order, count = sweep_order(f, violation), len(f)
     rank, rows, ends = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count + 1, np.int64)
-    fronts = _assign_ranks(f, violation, order, rank, ends, rows)  # the results' space is free until then
+    if f.shape[1] < 3 or (f.shape[1] == 3 and count > _MOST_PAIRED):
+        fronts = _rank_by_chains(f, violation, order, rank, ends, rows)  # the results' space is free until then
+    else:
+        fronts = _rank_by_pairs(f, violation, order, rank)
     for front in range(fronts + 1):
         ends[front] = 0
     for row in order:

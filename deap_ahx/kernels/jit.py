@@ -21,7 +21,7 @@ _options: dict[Any, dict[str, Any]] = {}
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, or that the engine's loop takes as an argument."""
+    """Compile a function that Python calls, or that the engine's loop is given."""
     return cast(F, _cached(function, _USUAL))
 
 
@@ -41,12 +41,17 @@ def lean_helper(function: F) -> F:
 
 
 @functools.cache
-def specialised(function: Any, *arguments: Any) -> Any:
-    """A kernel compiled now for just these argument types.
+def specialised(function: Any, *arguments: Any, **callees: Any) -> Any:
+    """A kernel compiled now for just these argument types, in which global names stand for the kernels in `callees`.
 
     It gets cache files of its own: processes that add different signatures to one index can mix them up.
     """
-    return _cached(function.py_func, _options[function], arguments)
+    return _cached(function.py_func, _options[function], arguments, **callees)
+
+
+@functools.cache
+def _as_helper(function: Any) -> Any:
+    return (lean_helper if _options[function] is _LEAN else helper)(function.py_func)
 
 
 @functools.cache
@@ -55,13 +60,17 @@ def _checksum() -> int:
     return zlib.crc32(b"".join(text for text in sources if b"kernels.jit" in text))
 
 
-def _cached(function: Any, options: dict[str, Any], signature: tuple[Any, ...] | None = None) -> Any:
+def _cached(function: Any, options: dict[str, Any], signature: tuple[Any, ...] | None = None, **callees: Any) -> Any:
+    helpers = {name: _as_helper(callee) for name, callee in callees.items()}
+    namespace = function.__globals__ | helpers if helpers else function.__globals__
+    twin = types.FunctionType(function.__code__, namespace, closure=function.__closure__)
     # numba watches only a function's own file, and names cache files after the function. So a checksum of
     # all compiled sources goes into the name, and an edited helper never runs stale.
-    twin = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    twin.__qualname__ = f"{twin.__name__}_{zlib.crc32(str(signature).encode(), _checksum()):x}"
+    origins = [f"{each.__module__}.{each.__name__}" for each in helpers.values()]
+    twin.__qualname__ = f"{twin.__name__}_{zlib.crc32(str((signature, origins)).encode(), _checksum()):x}"
+    in_checksum = all(origin.startswith("deap_ahx.") for origin in origins)
     try:
-        compiled = numba.njit(signature, cache=True, **options)(twin)
+        compiled = numba.njit(signature, cache=in_checksum, **options)(twin)
     except RuntimeError:  # no folder is writable
         _Notice.line = "deap-ahx is compiling; to do so only once, set NUMBA_CACHE_DIR to a writable folder"
         compiled = numba.njit(signature, **options)(twin)

@@ -5,7 +5,7 @@ import numpy as np
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 
-_RUN = 32
+_RUN = 64
 
 
 @helper
@@ -41,14 +41,18 @@ def column(f: Floats, k: int) -> Floats:
 
 @helper
 def sort_by(order: Ints, key: Floats) -> None:
-    """Sort `order` in place by ascending key[order[i]]: a stable merge sort, linear on sorted input."""
+    """Sort `order` in place by ascending key[order[i]]: a stable merge sort, linear on input sorted either way."""
     count = len(order)
     keys, spare_keys, spare = np.empty(count, np.float64), np.empty(count, np.float64), np.empty(count, np.int64)
-    ascending = True
+    ascending = descending = True
     for i in range(count):
         keys[i] = key[order[i]] if key[order[i]] < np.inf else np.inf  # NaN would leave a place unfilled
         ascending &= i == 0 or keys[i - 1] <= keys[i]
+        descending &= i == 0 or keys[i - 1] >= keys[i]
     if ascending:
+        return
+    if descending:  # as a front of two objectives is, in one of them
+        _reverse(order, keys, spare)
         return
     # Counting the lesser keys gives each item's place in its run, with no branch to mispredict.
     for start in range(0, count, _RUN):
@@ -73,6 +77,19 @@ def sort_by(order: Ints, key: Floats) -> None:
         source, source_keys, target, target_keys, width = target, target_keys, source, source_keys, 2 * width
     for i in range(count):
         order[i] = source[i]
+
+
+@lean_helper
+def _reverse(order: Ints, keys: Floats, spare: Ints) -> None:
+    """Items of equal keys keep their order."""
+    start = 0
+    for end in range(1, len(order) + 1):
+        if end == len(order) or keys[end] != keys[start]:
+            for i in range(start, end):
+                spare[len(order) - end + i - start] = order[i]
+            start = end
+    for i in range(len(order)):
+        order[i] = spare[i]
 
 
 @lean_helper
