@@ -13,12 +13,15 @@ _OFF_LINE_PENALTY = 5.0
 
 
 @lean_helper
-def _distance_along_axis(point: Floats, ideal: Floats, widths: Floats, axis: int) -> float:
-    greatest = 0.0
+def _axis_distances(point: Floats, ideal: Floats, widths: Floats, distances: Floats) -> None:
+    """For each axis, the greatest of the point's value along it and its penalised values off it."""
+    worst, greatest, second = -1, 0.0, 0.0
     for k in range(len(point)):
-        value = (point[k] - ideal[k]) / widths[k]
-        greatest = max(greatest, value if k == axis else _OFF_AXIS_PENALTY * value * (value >= _NEAR_AXIS))
-    return greatest
+        value = distances[k] = (point[k] - ideal[k]) / widths[k]
+        off = _OFF_AXIS_PENALTY * value * (value >= _NEAR_AXIS)
+        worst, greatest, second = k if off > greatest else worst, max(greatest, off), max(second, min(greatest, off))
+    for k in range(len(point)):
+        distances[k] = max(second if k == worst else greatest, distances[k])
 
 
 @helper
@@ -57,12 +60,15 @@ def estimate_widths(f: Floats, front: Ints, peers: Ints, ideal: Floats, extremes
             reach[k] = outer[k] if outer[k] > 0.0 else 1.0
         if extremes[0, 0] == np.inf:
             widths[k] = reach[k]
+    least, distances = np.empty(n_obj, np.float64), np.empty(n_obj, np.float64)
     for axis in range(n_obj):
-        least = _distance_along_axis(extremes[axis], ideal, widths, axis)
-        for row in front:
-            distance = _distance_along_axis(f[row], ideal, widths, axis)
-            if distance < least:
-                least = distance
+        _axis_distances(extremes[axis], ideal, widths, distances)
+        least[axis] = distances[axis]
+    for row in front:
+        _axis_distances(f[row], ideal, widths, distances)
+        for axis in range(n_obj):
+            if distances[axis] < least[axis]:
+                least[axis] = distances[axis]
                 copy_into(extremes[axis], f[row])
     intercepts, usable = _intercepts(extremes, ideal, widths), True
     for k in range(n_obj):
@@ -78,22 +84,25 @@ def associate(f: Floats, rows: Ints, ideal: Floats, widths: Floats, rays: Floats
     That is the distance along the ray plus a multiple of that across it. The latter alone would prefer a point
     that is on the line but far from the front.
     """
+    # The loops run over the points, so that they compile to vector instructions.
+    count, scaled = len(rows), np.empty((f.shape[1], len(rows)), np.float64)
+    squared, along, longest, nearest = filled(count, 0.0), filled(count, 0.0), filled(count, -np.inf), filled(count, 0.0)
+    for k in range(len(scaled)):
+        for i in range(count):
+            scaled[k, i] = (f[rows[i], k] - ideal[k]) / widths[k]
+            squared[i] += scaled[k, i] * scaled[k, i]
+    for j in range(rays.shape[1]):
+        for k in range(len(scaled)):
+            values, share = scaled[k], rays[k, j]
+            for i in range(count if share else 0):  # most rays lie on a face of the simplex
+                along[i] += values[i] * share
+        for i in range(count):
+            nearest[i] = j if along[i] > longest[i] else nearest[i]
+            longest[i], along[i] = max(longest[i], along[i]), 0.0
     niche, distance = np.empty(len(f), np.int64), np.empty(len(f), np.float64)
-    along = np.empty(rays.shape[1], np.float64)
-    for row in rows:
-        squared = 0.0
-        for j in range(len(along)):
-            along[j] = 0.0
-        for k in range(f.shape[1]):
-            value, ray = (f[row, k] - ideal[k]) / widths[k], rays[k]
-            squared += value * value
-            for j in range(len(along)):
-                along[j] += value * ray[j]
-        nearest, longest = 0, along[0]
-        for j in range(len(along)):
-            if along[j] > longest:
-                nearest, longest = j, along[j]
-        niche[row], distance[row] = nearest, longest + _OFF_LINE_PENALTY * np.sqrt(max(squared - longest**2, 0.0))
+    for i, row in enumerate(rows):
+        across = np.sqrt(max(squared[i] - longest[i] ** 2, 0.0))
+        niche[row], distance[row] = int(nearest[i]), longest[i] + _OFF_LINE_PENALTY * across
     return niche, distance
 
 
