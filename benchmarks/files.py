@@ -25,16 +25,16 @@ def reading(folder):
 
 def opening(folder):
     optimize("zdt1", seed=1).to_html(path := folder / "page.html")
+    seconds = []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--enable-unsafe-swiftshader"]
-        )
-        for _ in range(3):
+        for _ in range(9):
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))  # with nothing cached
             page, started = browser.new_page(), time.perf_counter()
             page.goto(path.as_uri())
             page.wait_for_selector("body[data-ready]")
-            print(f"the page of 25,000 evaluations opens in {time.perf_counter() - started:.1f} s")
-            page.close()
+            seconds.append(time.perf_counter() - started)
+            browser.close()
+    print(f"the page of 25,000 evaluations opens in {np.median(seconds):.1f} s, at worst {max(seconds):.1f} s")
 
 
 if __name__ == "__main__":

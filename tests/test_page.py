@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
+from scipy.spatial import KDTree
 from support import population, zdt1
 
 from deap_ahx import Choice, Problem, Real, optimize, to_html
@@ -33,7 +34,7 @@ def browser():
     if not path:
         pytest.skip("the page is not tested: there is no Chromium on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--enable-unsafe-swiftshader"])
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-3d-apis"])
 
 
 @pytest.fixture
@@ -62,6 +63,18 @@ def downloaded(page):
         return list(csv.DictReader(file))
 
 
+def drag(page, selector, start, end):
+    """From one place to another, each as shares of the element's width and height."""
+    box = page.locator(selector).first.bounding_box()
+    for (across, down), button in (start, page.mouse.down), (end, page.mouse.up):
+        page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"], steps=3)
+        button()
+
+
+def drawn(page, plot):
+    return page.evaluate("plot => document.getElementById(plot).data.map(trace => [trace.x, trace.y])", plot)
+
+
 def test_filter_sort_and_download(visit, result, tmp_path):
     result.to_html(tmp_path / "page.html")
     page = visit(tmp_path / "page.html")
@@ -75,22 +88,47 @@ def test_filter_sort_and_download(visit, result, tmp_path):
     assert [float(row["a"]) for row in everything if row["status"] == "suggested"] == [result.archive.best()[0][0]]
     assert all(row["note"].startswith("'=") for row in everything)
 
-    axis = page.locator("#parallel .axis-brush .background").first.bounding_box()
-    page.mouse.move(x := axis["x"] + axis["width"] / 2, axis["y"] + 0.25 * axis["height"])
-    page.mouse.down()
-    page.mouse.move(x, axis["y"] + 0.6 * axis["height"], steps=5)
-    page.mouse.up()
-    page.wait_for_function(
-        "count => parseInt(document.querySelector('#count').textContent) < count", arg=len(everything)
-    )
+    drag(page, ".track", (0, 0.25), (0, 0.6))
     for _ in range(2):
         page.click("th:has-text('mass')")
     kept = downloaded(page)
     masses, widths = [float(row["mass"]) for row in kept], [float(row["a"]) for row in kept]
     assert masses == sorted(masses, reverse=True) and 0.4 < min(widths) < max(widths) < 0.8
     assert f"front ({len(kept)})" in page.text_content("#scatter .legend")
+    least, most = (extreme(float(row["a"]) for row in everything) for extreme in (min, max))
+    assert set(widths) == {a for row in everything if 0.4 <= ((a := float(row["a"])) - least) / (most - least) <= 0.75}
+    assert drawn(page, "lines")[3][0].count(None) == len(kept) and HOSTILE in page.inner_text("#axes")
     page.click("#clear")
     assert len(downloaded(page)) == len(everything)
+
+
+def test_a_choice_filters_until_its_axis_is_clicked(visit, result, tmp_path):
+    result.to_html(tmp_path / "page.html")
+    page, axis = visit(tmp_path / "page.html"), ".axis[title=pick] .track"
+    page.select_option("#scope", "all")
+    drag(page, axis, (0, 0.4), (0, -0.1))
+    assert [row["pick"] for row in downloaded(page)] == ["plain"] * list(result.log.columns()["pick"]).count("plain")
+    drag(page, axis, (0, 0.5), (0, 0.5))
+    assert page.inner_text("#count") == "400 designs"
+
+
+def test_only_covered_points_are_left_out_and_zooming_shows_them(visit, tmp_path):
+    result = optimize("zdt1", seed=1)
+    result.to_html(tmp_path / "page.html")
+    page, f = visit(tmp_path / "page.html"), result.log.f
+
+    def points_after_checking_for_holes():
+        view = page.evaluate("['xaxis', 'yaxis'].map(axis => document.getElementById('scatter').layout[axis].range)")
+        (low, up), points = np.array(view).T, np.hstack(drawn(page, "scatter")).T
+        inside = f[((low <= f) & (f <= up)).all(axis=1)]
+        assert KDTree(points / (up - low)).query(inside / (up - low), p=np.inf)[0].max() < 0.02
+        return set(map(tuple, points))
+
+    whole = points_after_checking_for_holes()
+    drag(page, "#scatter .nsewdrag", (0.3, 0.7), (0.5, 0.95))
+    assert len(whole) < 10_000 and len(points_after_checking_for_holes() - whole) > 500
+    page.click("#scatter [data-title='Reset axes']")
+    assert points_after_checking_for_holes() == whole
 
 
 def test_show_takes_a_checkpoint_or_a_table(visit, result, tmp_path, tmp_path_factory):

@@ -19,6 +19,7 @@ from deap_ahx.volumes import growth
 
 MOST_ROWS = 25_000
 _MOST_CELLS = 1_500_000
+_SCRIPTS = ("data", "scatter", "parallel", "table", "page")
 FRONT, DOMINATED, INFEASIBLE, FAILED = range(4)
 
 
@@ -59,7 +60,7 @@ def write_page(sheet: Sheet, path: str | PathLike[str]) -> None:
 
     files = resources.files(__name__)
     template = jinja2.Environment(autoescape=True).from_string(files.joinpath("page.html").read_text("utf-8"))
-    script = files.joinpath("page.js").read_text("utf-8")
+    script = "\n".join(files.joinpath(f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     write_text(path, template.render(data=_data(sheet), title=sheet.title, plotly=get_plotlyjs(), script=script))
 
 

@@ -1,0 +1,87 @@
+// Parallel coordinates, whose axes filter every view. They are plain lines, since Plotly's own kind needs WebGL.
+const MOST_VARIABLE_AXES = 30, MOST_ROOMY_AXES = 20, MOST_LINES = 400, MOST_LABELS = 12;
+const LEAST_DRAG = 0.01; // of an axis; a shorter one is a click, which clears the axis
+let axes = [];
+
+// An axis spans all designs in scope. A share is a height on it, from 0 to 1.
+function axisOf(column, rows, crowded) {
+  let [least, most] = column.labels ? [-0.5, column.labels.length - 0.5] : extent(column.numbers, rows);
+  if (least > most) least = most = 0;
+  const share = (number) => (most > least ? (number - least) / (most - least) : 0.5);
+  const number = (share) => (most > least ? least + share * (most - least) : least);
+  // Close ends need more digits to tell them apart.
+  const more = most > least ? Math.round(Math.log10(Math.abs(most) / (most - least))) : 1;
+  const text = (value) => briefly(value, (crowded ? 2 : 3) + Math.min(Math.max(more, 0), 6));
+  return { column, share, number, text, ends: most > least ? [least, most] : [least] };
+}
+
+function briefly(number, digits) {
+  const size = Math.abs(number);
+  if (size && (size < (digits > 2 ? 1e-4 : 0.01) || size >= 1e6)) return number.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
+  return String(size >= 10 ** digits ? Math.round(number) : +number.toPrecision(digits));
+}
+
+function axisElement(axis, onFilter) {
+  const { column } = axis, track = created("div", { className: "track" }), brush = created("div", { className: "brush", hidden: true });
+  const every = Math.ceil(column.labels?.length / MOST_LABELS);
+  const marks = column.labels?.map((label, i) => [i, shortened(label)]).filter(([i]) => i % every === 0) ?? axis.ends.map((end) => [end, axis.text(end)]);
+  track.append(brush, ...marks.map(([number, textContent]) => {
+    const share = axis.share(number);
+    return created("span", { textContent, className: { 0: "bottom", 1: "top" }[share] ?? "", style: `bottom: ${100 * share}%` });
+  }));
+  const shareAt = (event) => Math.min(Math.max((track.getBoundingClientRect().bottom - event.clientY) / track.clientHeight, 0), 1);
+  let start = null;
+  const stretch = (event) => {
+    const [low, high] = [start, shareAt(event)].sort((a, b) => a - b);
+    Object.assign(brush, { hidden: high - low < LEAST_DRAG, style: `bottom: ${100 * low}%; top: ${100 - 100 * high}%` });
+    if (!column.labels) Object.assign(brush.dataset, { low: low > 0 ? axis.text(axis.number(low)) : "", high: high < 1 ? axis.text(axis.number(high)) : "" });
+    return [low > 0 ? axis.number(low) : -Infinity, high < 1 ? axis.number(high) : Infinity];
+  };
+  const whole = created("div", { className: "axis", title: column.name });
+  whole.onpointerdown = (event) => {
+    start = shareAt(event);
+    whole.setPointerCapture(event.pointerId);
+  };
+  whole.onpointermove = (event) => start === null || stretch(event);
+  whole.onpointerup = (event) => {
+    if (start === null) return;
+    const range = stretch(event);
+    start = null;
+    if (brush.hidden) state.ranges.delete(column);
+    else state.ranges.set(column, range);
+    onFilter();
+  };
+  whole.append(created("label", { textContent: column.name }), track);
+  return whole;
+}
+
+const drawableRows = () => everyRow.filter((row) => inScope(row) && data.status[row] !== FAILED);
+
+function layOutAxes(onFilter) {
+  const rows = drawableRows();
+  const drawn = [...variables.slice(0, MOST_VARIABLE_AXES), ...objectives];
+  axes = drawn.map((column) => axisOf(column, rows, drawn.length > MOST_ROOMY_AXES));
+  element("#axes").replaceChildren(...axes.map((axis) => axisElement(axis, onFilter)));
+  const letters = Math.max(...axes.map(({ column }) => Math.min(column.name.length, 10)));
+  element("#parallel").style.minWidth = `${Math.max(38, 8 * letters) * axes.length}px`;
+}
+
+function drawParallel() {
+  const drawable = drawableRows(), kept = drawable.filter(passes);
+  const stride = (rows) => Math.ceil(rows.length / MOST_LINES);
+  const sample = (rows) => rows.filter((_, i) => i % stride(rows) === 0);
+  const trace = (rows, color, width) => ({
+    mode: "lines", line: { color, width },
+    x: rows.flatMap(() => [...axes.keys(), null]),
+    y: rows.flatMap((row) => [...axes.map((axis) => axis.share(axis.column.numbers[row])), null]),
+  });
+  const drawn = sample(kept), traces = [
+    trace(sample(drawable.filter((row) => !passes(row))), "#eee", 1),
+    ...[INFEASIBLE, DOMINATED, FRONT].map((status) => trace(drawn.filter((row) => data.status[row] === status), `${COLORS[status]}80`, 1)),
+    trace(kept.filter((row) => row === data.suggested), GOLD, 3),
+  ];
+  const left = [stride(kept) > 1 && `one line in ${stride(kept)} is drawn`, variables.length > MOST_VARIABLE_AXES && `the first ${MOST_VARIABLE_AXES} variables are drawn`];
+  element("#clear + .hint").textContent = ["Drag along an axis to keep a range, or click it to clear it", ...left.filter(Boolean)].join("; ") + ".";
+  const layout = { xaxis: { visible: false, range: [-0.5, axes.length - 0.5] }, yaxis: { visible: false, range: [0, 1] }, showlegend: false, margin: { t: 0, r: 0, b: 0, l: 0 } };
+  return Plotly.react("lines", traces, layout, { staticPlot: true, responsive: true });
+}
