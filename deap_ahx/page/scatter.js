@@ -1,6 +1,7 @@
 // The designs on two chosen axes, and the growth of the hypervolume.
 const MARKERS = [{ size: 6 }, { size: 4 }, { size: 5, symbol: "triangle-up", opacity: 0.6 }, { size: 6, symbol: "x" }];
 const FEW_POINTS = 2000;
+const FRAME = 140; // pixels of the picture's width or height that margins and padding take
 const plottable = [...objectives, ...variables, ...others.filter((column) => !column.labels), rowColumn];
 const ticks = (column) => (column.labels ? { tickvals: column.labels.map((_, i) => i), ticktext: column.labels.map((label) => plain(shortened(label))) } : {});
 const titled = (column) => plain(column.name) + (data.maximized.includes(column.name) ? " (more is better)" : "");
@@ -11,7 +12,7 @@ function distinguishable(rows, sides, markerSize) {
   if (rows.length <= FEW_POINTS) return rows;
   const { clientWidth, clientHeight } = element("#scatter"), taken = new Set();
   const [across, up] = sides.map(({ numbers, range: [start, end] }, i) => {
-    const cells = Math.ceil([clientWidth, clientHeight][i] / markerSize);
+    const cells = Math.ceil(([clientWidth, clientHeight][i] - FRAME) / markerSize);
     return (row) => {
       const share = (numbers[row] - start) / (end - start || 1);
       return 0 <= share && share <= 1 ? Math.floor(share * cells) : NaN;
