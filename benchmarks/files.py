@@ -4,23 +4,43 @@ import shutil
 import tempfile
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import sync_playwright
-from timing import race
+from timing import header, race, row
 
 from deap_ahx import optimize
 from deap_ahx.tables import read_table
 
+warnings.filterwarnings("ignore", ".*failed rows")
+
 
 def reading(folder):
-    np.savetxt(path := folder / "front.txt", np.random.default_rng(0).random((10**6, 2)))
-    (ours, theirs), _ = race(lambda _: len(read_table(path)), lambda _: len(np.loadtxt(path)), 3)
-    tracemalloc.start()
-    read_table(path)
-    print(f"a million rows: {ours / theirs:.2f}x loadtxt, in {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
-    tracemalloc.stop()
+    """Each form beside `loadtxt` on the plain one."""
+    points = np.random.default_rng(0).random((10**6, 2)).tolist()
+    forms = {
+        "plain numbers": ("f1,f2", lambda i, a, b: f"{a},{b}"),
+        "an index and a note": (",f1,f2,note", lambda i, a, b: f"{i},{a},{b},fine"),
+        "one row in 1,000 empty": ("f1,f2", lambda i, a, b: f"{a},{b}" if i % 1000 else ","),
+        "decimal commas": ("f1;f2", lambda i, a, b: f"{a};{b}".replace(".", ",")),
+    }
+
+    def ours(path):
+        return len(read_table(path).columns(["f1", "f2"], "objectives"))
+
+    def theirs(_):
+        return len(np.loadtxt(folder / "plain numbers", delimiter=",", skiprows=1))
+
+    header("a million rows with", "time beside `loadtxt`", "MB")
+    for form, (names, line) in forms.items():
+        (path := folder / form).write_text("\n".join([names, *(line(i, *point) for i, point in enumerate(points))]))
+        seconds, _ = race(lambda _, path=path: ours(path), theirs, 7)
+        tracemalloc.start()
+        ours(path)
+        row(form, f"{seconds[0] / seconds[1]:.1f}x", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}")
+        tracemalloc.stop()
 
 
 def opening(folder):

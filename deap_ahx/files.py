@@ -40,7 +40,9 @@ def read_text(path: str | PathLike[str], most_bytes: int) -> str:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise ValueError(f"{path} is not a text file; save it as CSV or plain text")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a")
 
 
 @contextlib.contextmanager

@@ -1,10 +1,13 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from deap_ahx import tables
-from deap_ahx.tables import read_table
+from deap_ahx.tables import long_text, read_table
+from deap_ahx.tables.text import from_lines as read_carefully
 
 EXPECTED = [[0.5, -1.25], [0.001, 20]]
 
@@ -154,6 +157,67 @@ def test_a_long_file_of_several_runs_reads_like_a_short_one(read, header, form):
     ]
     table = read(header + "\n".join(lines) + "\n")
     assert np.array_equal(table.columns(["f1", "f2"], "objectives"), points)
-    assert [run.stop for run in table.runs] == [3000, 7000, 9000] and (table.matrix is None) == ("note" in header)
+    assert [run.stop for run in table.runs] == [3000, 7000, 9000]
     with pytest.raises(ValueError, match=f"line {9003 + bool(header)}"):
         read(header + "\n".join([*lines, form.format(0, 1, "x")])).columns(["f1", "f2"], "objectives")
+
+
+def test_bare_separators_are_a_failed_row_except_as_padding_at_the_end(read):
+    table = read("f1,f2\n,\n0.5,-1.25\n,\n0.001,20\n,\n,\n")
+    with pytest.warns(UserWarning, match="skipped 2 failed rows of 4, from line 2"):
+        assert table.columns(["f1", "f2"], "objectives").tolist() == EXPECTED and len(table.runs) == 1
+
+
+def understanding(table):
+    """All that a table tells, errors and warnings included."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            values = table.columns(["f1", "f2"], "objectives").tolist()
+        except ValueError as error:
+            return str(error)
+    texts = [table.texts(place) for place in range(table.width) if not table.is_numeric(place)]
+    return table.header, values, texts, table.runs, [str(warning.message) for warning in caught]
+
+
+LONG_FORMS = [
+    ("", "{a} {b}", "nan nan"),
+    ("", "   {a}D+00   {b}D-01", "  ****  0.5"),
+    ("", "{a},{b},", ",,"),
+    ("f1,f2\n", "{a},{b}", ","),
+    ("f1\tf2\n", "{a}\t{b}", "\t"),
+    ("0,1\n", "{a},{b}", "0.5,"),
+    ("A title\n\n,f1,f2\n", "{i},{a},{b}", "7,,NA"),
+    (";;f1;f2\n", ";;{comma};0,25", ";;;"),
+    ("name,f1,f2,note\n", 'D{i},{a},{b},"a, ""b"" #c"', "x,inf,0.5,"),
+    ("number,values_0,values_1,state\n", "{i},{a},{b},COMPLETE", "3,0.5,0.5,PRUNED"),
+]
+
+
+def long_file(header, form, inserted):
+    points = np.random.default_rng(0).random((7000, 2)).tolist()
+    lines = [form.format(i=i, a=f"{a:.9f}", b=b, comma=str(a).replace(".", ",")) for i, (a, b) in enumerate(points)]
+    for place, line in inserted.items():
+        lines.insert(place, line)
+    return header + "\n".join(lines).replace("e-", "") + "\n"
+
+
+@pytest.mark.filterwarnings("ignore:.*pandas's header")
+@pytest.mark.parametrize(("header", "form", "failed"), LONG_FORMS)
+@pytest.mark.parametrize("piece", [1000, 10**6])
+def test_the_quick_reader_takes_each_form_and_agrees_with_the_careful_one(monkeypatch, header, form, failed, piece):
+    monkeypatch.setattr(long_text, "_PIECE", piece)
+    content = long_file(header, form, {90: failed, 3000: "", 4000: "# next", 4001: "  ", 5000: failed, 6000: "% more"})
+    quick, careful = long_text.from_lines("file", content + "\n"), read_carefully("file", content)[0]
+    assert understanding(quick) == understanding(careful) and len(quick.runs) == 4
+    assert "skipped 2 failed rows" in understanding(quick)[-1][0]
+
+
+@pytest.mark.filterwarnings("ignore:.*pandas's header")
+@pytest.mark.parametrize(("header", "form", "_"), LONG_FORMS)
+@pytest.mark.parametrize("cell", ["1_0", "1,5", "1.5", "#N/A", '"1', "1 2", "1;2", "0x10", "1 # note"])
+def test_a_late_oddity_is_never_read_otherwise_than_in_a_short_file(header, form, _, cell):
+    content = long_file(header, form, {5000: form.format(i=1, a=cell, b=0.5, comma=cell)})
+    if quick := long_text.from_lines("file", content):
+        assert understanding(quick) == understanding(read_carefully("file", content)[0])
+    else:
+        assert cell != "1.5" or "comma" in form

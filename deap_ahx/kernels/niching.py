@@ -86,7 +86,12 @@ def associate(f: Floats, rows: Ints, ideal: Floats, widths: Floats, rays: Floats
     """
     # The loops run over the points, so that they compile to vector instructions.
     count, scaled = len(rows), np.empty((f.shape[1], len(rows)), np.float64)
-    squared, along, longest, nearest = filled(count, 0.0), filled(count, 0.0), filled(count, -np.inf), filled(count, 0.0)
+    squared, along, longest, nearest = (
+        filled(count, 0.0),
+        filled(count, 0.0),
+        filled(count, -np.inf),
+        filled(count, 0.0),
+    )
     for k in range(len(scaled)):
         for i in range(count):
             scaled[k, i] = (f[rows[i], k] - ideal[k]) / widths[k]

@@ -32,7 +32,7 @@ def from_npy(path: str | PathLike[str]) -> Table:
     if array.dtype.kind not in "fiu" or array.ndim > 3 or not array.size:
         raise ValueError(f"{path} holds {array.dtype} of shape {array.shape}; save numbers, a point in each row")
     sizes = [array.shape[1]] * len(array) if array.ndim == 3 else []
-    return Table(path, header, matrix=np.array(array, np.float64).reshape(-1, array.shape[-1]), run_sizes=sizes)
+    return Table(path, header, list(np.array(array, np.float64).reshape(-1, array.shape[-1]).T), None, sizes)
 
 
 def from_brackets(path: str | PathLike[str], text: str) -> Table | None:
@@ -97,4 +97,4 @@ def _rectangular(path: str | PathLike[str], header: list[str], rows: Any, sizes:
     for number, cells in rows:
         if not cells or len(cells) != len(header or rows[0][1]):
             raise ValueError(f"{path}, point {number}: {len(cells)} values, not {len(header or rows[0][1]) or 'any'}")
-    return Table(path, header, rows, run_sizes=sizes)
+    return Table.of_rows(path, header, rows, sizes)

@@ -4,8 +4,9 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -25,20 +26,23 @@ _OBJECTIVE_NAMES = (r"[fF]\d+", r"values?(_.+)?")  # ours and jMetal's; Optuna's
 
 @dataclass(frozen=True)
 class Table:
-    """Its cells are a `matrix` if all are plain numbers, and otherwise `rows` of text."""
-
     path: str | PathLike[str]
     header: list[str]  # empty if the file has none
-    rows: Rows = field(default_factory=list)
-    matrix: Floats | None = None
-    run_sizes: Sequence[int] = ()  # of the blocks that blank lines or comments part
+    cells: Sequence[Floats | Sequence[str]]  # by column: numbers, or text that has yet to be understood
+    lines: Sequence[int] | Ints | None  # the line of each row, if the file has lines
+    run_sizes: Sequence[int]  # of the blocks that blank lines or comments part
+
+    @classmethod
+    def of_rows(cls, path: str | PathLike[str], header: list[str], rows: Rows, run_sizes: Sequence[int]) -> "Table":
+        lines, cells = zip(*rows, strict=True)
+        return cls(path, header, list(zip(*cells, strict=True)), lines, run_sizes)
 
     def __len__(self) -> int:
-        return len(self.rows) if self.matrix is None else len(self.matrix)
+        return len(self.cells[0])
 
     @property
     def width(self) -> int:
-        return len(self.rows[0][1]) if self.matrix is None else self.matrix.shape[1]
+        return len(self.cells)
 
     @property
     def runs(self) -> list[slice]:
@@ -52,20 +56,24 @@ class Table:
 
     def numbers(self, places: Sequence[int]) -> Floats:
         """These columns as numbers, with NaN for a missing one. The others may hold anything."""
-        if self.matrix is not None:
-            return self.matrix[:, list(places)]
-        rows = [(line, [cells[place] for place in places]) for line, cells in self.rows]
-        values = np.array([[_number(self.path, line, cell) for cell in cells] for line, cells in rows])
-        _require_one_decimal_mark(self.path, rows)
+        values = np.empty((len(self), len(places)))
+        texts = [self.cells[place] for place in places if not isinstance(self.cells[place], np.ndarray)]
+        for k, column in enumerate(self.cells[place] for place in places):
+            values[:, k] = (
+                column if isinstance(column, np.ndarray) else list(map(self._number, column, itertools.count()))
+            )
+        self._require_one_decimal_mark(texts)
         return values
 
     def texts(self, place: int) -> list[str]:
-        return [cells[place] for _, cells in self.rows]
+        return list(map(str, self.cells[place]))
 
     def is_numeric(self, place: int) -> bool:
         """Whether a column is meant as numbers, so that a typing error in it is reported and not taken for a note."""
-        cells = [cells[place] for _, cells in self.rows[:1000] if not _MISSING.fullmatch(cells[place])]
-        return self.matrix is not None or 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) >= len(cells) > 0
+        if isinstance(column := self.cells[place], np.ndarray):
+            return True
+        cells = [cell for cell in column[:1000] if not _MISSING.fullmatch(cell)]
+        return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) >= len(cells) > 0
 
     def likely_objectives(self) -> list[int]:
         for pattern in _OBJECTIVE_NAMES:
@@ -102,12 +110,11 @@ class Table:
     def usable(self, values: Floats) -> Flags:
         """Which rows of these values did not fail. The others are counted aloud."""
         usable = np.asarray(np.isfinite(values).all(axis=1))
-        if self.named(["number", "state"]) and self.rows:  # Optuna keeps the last values of a pruned trial
-            usable &= np.isin(self.texts(self.header.index("state")), ["COMPLETE", "TrialState.COMPLETE"])
+        if places := self.named(["number", "state"]):  # Optuna keeps the last values of a pruned trial
+            usable &= self.is_numeric(places[1]) or np.isin(self.texts(places[1]), ["COMPLETE", "TrialState.COMPLETE"])
         if not usable.all():
-            first = int(usable.argmin())
-            where = f"line {self.rows[first][0]}" if self.rows else f"row {first + 1}"
-            warn(f"{self.path}: skipped {(~usable).sum():,} failed rows of {len(self):,}, from {where}")
+            first = self._where(int(usable.argmin()))
+            warn(f"{self.path}: skipped {(~usable).sum():,} failed rows of {len(self):,}, from {first}")
         return usable
 
     def columns(self, names: Sequence[str], kind: str) -> Floats:
@@ -120,26 +127,36 @@ class Table:
         return [place for place in places if not (self.header and _NOT_MEASURED.fullmatch(self.header[place]))]
 
     def _counts_rows(self, place: int) -> bool:
-        column: Floats | Ints = self.numbers([place])[:, 0]
+        column = self.numbers([place])[:, 0]
         return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
 
+    def _where(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
-def _number(path: str | PathLike[str], line: int, cell: str) -> float:
+    def _number(self, cell: str, row: int) -> float:
+        try:
+            return number(cell)
+        except ValueError:
+            where = f"{self.path}, {self._where(row)}"
+            raise ValueError(f"{where}: {cell[:40]!r} is not a number; write it like -1234.5") from None
+
+    def _require_one_decimal_mark(self, columns: Sequence[Any]) -> None:
+        commas = [(row, cell) for column in columns for row, cell in enumerate(column) if "," in cell]
+        if not commas:
+            return
+        mixed = any("." in cell for column in columns for cell in column)
+        if mixed or all(_GROUPED.fullmatch(cell) for _, cell in commas):
+            row, cell = min(commas)
+            raise ValueError(
+                f"{self.path}, {self._where(row)}: the comma in {cell!r} may mark decimals or thousands; "
+                "use decimal points and no thousands separators"
+            )
+
+
+def number(cell: str) -> float:
+    """NaN for a missing one."""
     if NUMBER.fullmatch(cell):
         return float(_FORTRAN_EXPONENT.sub("e", cell.replace(",", ".")))
     if _MISSING.fullmatch(cell):
         return math.nan
-    raise ValueError(f"{path}, line {line}: {cell[:40]!r} is not a number; write it like -1234.5")
-
-
-def _require_one_decimal_mark(path: str | PathLike[str], rows: Rows) -> None:
-    commas = [(number, cell) for number, cells in rows for cell in cells if "," in cell]
-    if not commas:
-        return
-    mixed = any("." in cell for _, cells in rows for cell in cells)
-    if mixed or all(_GROUPED.fullmatch(cell) for _, cell in commas):
-        number, cell = commas[0]
-        raise ValueError(
-            f"{path}, line {number}: the comma in {cell!r} may mark decimals or thousands; "
-            "use decimal points and no thousands separators"
-        )
+    raise ValueError(cell)

@@ -1,67 +1,32 @@
 """Tables with a row on each line, below an optional title and header."""
 
-import collections
-import contextlib
 import csv
-import itertools
 import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from os import PathLike
+from typing import NamedTuple
 
 import numpy as np
 
+from deap_ahx.arrays import Ints
 from deap_ahx.notices import warn
 from deap_ahx.tables.table import NUMBER, Rows, Table
 
-_COMMENT = ("#", "%", "//")
+_COMMENT = re.compile(r'[ \t"]*(?:%|//|#(?![A-Z/0]+[!?A]))')  # but not #N/A
+PADDING = ' \t,;"'
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH NO-BREAK SPACE}": ""})
-_HEAD = 100_000  # characters that show a long file's layout
-_GAP = re.compile(r"\n(?:[ \t]*(?:#.*|//.*)?\n)+")
 
 
-def from_lines(path: str | PathLike[str], text: str) -> Table:
-    if len(text) > 2 * _HEAD:
-        with contextlib.suppress(ValueError):  # the careful way reads the rest, or explains what is wrong
-            return _plain_numbers(path, text)
-    table, _ = _carefully(path, text)
-    return table
+class Layout(NamedTuple):
+    separator: str
+    first_line: int
+    margin: int  # cells before the table's first column
 
 
-def _plain_numbers(path: str | PathLike[str], text: str) -> Table:
-    """Read the head carefully, and all of it with NumPy, which must agree on the head."""
-    head, separator = _carefully(path, text[: text.rindex("\n", 0, _HEAD)], quiet=True)
-    expected, start = head.numbers(range(head.width)), 0
-    for _ in range(head.rows[0][0] - 1):
-        start = text.index("\n", start) + 1
-    gaps = [start, *itertools.chain.from_iterable(gap.span() for gap in _GAP.finditer(text, start)), len(text)]
-    with warnings.catch_warnings(action="ignore"):  # of an empty last block
-        spans = zip(gaps[::2], gaps[1::2], strict=True)
-        blocks = [np.loadtxt(_lines(text, *span), delimiter=separator.strip(" ") or None, ndmin=2) for span in spans]
-    matrix = np.vstack([block for block in blocks if len(block)])[:, -head.width :]
-    if not np.array_equal(matrix[: len(expected)], expected, equal_nan=True):
-        raise ValueError
-    _carefully(path, text[: text.rindex("\n", 0, _HEAD)])  # for its warnings, now that this way stands
-    return Table(path, head.header, matrix=matrix, run_sizes=[len(block) for block in blocks])
-
-
-def _lines(text: str, start: int, end: int) -> Iterator[str]:
-    """In pieces, so that a million of them never exist at once."""
-
-    def pieces(start: int) -> Iterator[list[str]]:
-        while start < end:
-            stop = end if (cut := text.find("\n", start + 10 * _HEAD, end)) < 0 else cut
-            yield text[start:stop].replace("D", "E").split("\n")
-            start = stop + 1
-
-    return itertools.chain.from_iterable(pieces(start))
-
-
-def _carefully(path: str | PathLike[str], text: str, quiet: bool = False) -> tuple[Table, str]:
-    """The table, and its separator."""
+def from_lines(path: str | PathLike[str], text: str, quiet: bool = False) -> tuple[Table, Layout]:
     text = _joined_quotes(text.translate(_TYPOGRAPHY))
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
-    lines = [(number, line) for number, line in lines if not _is_comment(line)]
+    every_line = list(enumerate(text.split("\n"), 1))
+    lines = [(number, line) for number, line in every_line if is_row(line)]
     start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
     start = 1 if start not in (0, 1) and _separator_of_header(lines) else start
     if start is None:
@@ -78,18 +43,39 @@ def _carefully(path: str | PathLike[str], text: str, quiet: bool = False) -> tup
         next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in [*rows, (0, header or rows[0][1])]
     )
     header, rows = header[margin:], [(number, cells[margin:]) for number, cells in rows]
-    sizes = list(collections.Counter(number - i for i, (number, _) in enumerate(rows)).values())
 
     width = max(len(cells) for _, cells in rows)
     if len(header) == width or (len(header) > width and separator != " " and len(header) < 2 * width):
         # The header says how wide a row is, so a short one just ends in empty cells.
         index = 1 if width > 1 and not header[0] else 0  # a data frame's row numbers
-        rows = [(number, cells[index:] + [""] * (len(header) - len(cells))) for number, cells in rows]
-        return Table(path, header[index:], rows, run_sizes=sizes), separator
+        header, rows = header[index:], [(n, cells[index:] + [""] * (len(header) - len(cells))) for n, cells in rows]
+        margin += index
+    else:
+        header = []
     for number, cells in rows:
         if len(cells) != len(rows[0][1]):
             raise ValueError(f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {len(rows[0][1])}")
-    return Table(path, [], rows, run_sizes=sizes), separator
+    # Bare separators are a row that failed, except at the end, where spreadsheets pad with them.
+    above = lines[start - 1][0] if start else lines[0][0]
+    bare = [n for n, line in every_line if above < n < rows[-1][0] and is_bare(line, separator)]
+    rows = sorted(rows + [(number, [""] * len(rows[0][1])) for number in bare])
+    sizes = run_sizes([number for number, _ in rows])
+    return Table.of_rows(path, header, rows, sizes), Layout(separator, rows[0][0], margin)
+
+
+def is_row(line: str) -> bool:
+    return bool(line.strip(PADDING)) and not _COMMENT.match(line)
+
+
+def is_bare(line: str, separator: str) -> bool:
+    return separator != " " and separator in line and not line.strip(PADDING)
+
+
+def run_sizes(lines: Sequence[int] | Ints) -> list[int]:
+    """How many rows each block of adjacent lines has."""
+    ends = np.flatnonzero(np.diff(lines) > 1) + 1
+    sizes: list[int] = np.diff(ends, prepend=0, append=len(lines)).tolist()
+    return sizes
 
 
 def _joined_quotes(text: str) -> str:
@@ -110,7 +96,7 @@ def _separator_of_header(lines: list[tuple[int, str]]) -> str:
 def _moea_header(text: str, width: int) -> list[str]:
     """The MOEA Framework's result files say in comments what a row holds. The variables may be left out."""
     found = (
-        re.search(rf"^#\s*(?:NumberOf)?{kind}\s*=\s*(\d+)", text[:_HEAD], re.M) for kind in ("Variables", "Objectives")
+        re.search(rf"^#\s*(?:NumberOf)?{kind}\s*=\s*(\d+)", text[:10_000], re.M) for kind in ("Variables", "Objectives")
     )
     n_var, n_obj = (int(match[1]) if match else 0 for match in found)
     n_var = n_var if width >= n_var + n_obj else 0
@@ -131,10 +117,6 @@ def _is_numbered_header(path: str | PathLike[str], rows: Rows, quiet: bool) -> b
         )
         warn(f"{path}, line {line}: {','.join(names):.20} is read as {reading}")
     return is_header or names is not cells
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT) and not re.match(r"\s*#[A-Z/0]+[!?A]", line)  # but not #N/A
 
 
 def _is_data(line: str) -> bool:
