@@ -119,6 +119,16 @@ def test_score_says_what_it_took_and_scores_run_by_run(command, tmp_path):
     assert re.findall(r"hypervolume +(\d+)", command(f"{line} --runs")[1]) == ["23", "18"]
 
 
+def test_score_follows_the_directions_in_the_moea_frameworks_header(command, tmp_path):
+    """The variables are a permutation, bits, and one that the framework could not encode."""
+    header = ["Version=5", "NumberOfVariables=3", "NumberOfObjectives=2", "NumberOfConstraints=0"]
+    header += ["Objective.1.Definition=Minimize", "Objective.2.Definition=Maximize"]
+    body = "//NFE=9\n2,0,1 011 - 1.0 5.0\n0,1,2 110 - 2.0 6.0\n#\n//NFE=18\n1,0,2 001 - 3.0 9.0\n#\n"
+    (tmp_path / "result.set").write_text("".join(f"# {line}\n" for line in header) + body)
+    out = command("score result.set --reference 5,0")[1]
+    assert re.search(r"f1, f2 \(maximised\)\nruns +2 runs are merged.*hypervolume +29\n", out, re.S)
+
+
 def test_a_deep_spec_is_refused_and_a_small_study_says_so(command, tmp_path):
     (tmp_path / "spec.toml").write_text("problems = " + "[" * 5000 + "]" * 5000)
     status, _, err = command("study spec.toml --out out")

@@ -52,7 +52,7 @@ def read_objectives(
             f"{len(places)} columns of {table.path} are chosen, but there are {count or 'some'} objectives"
         )
     names, f = [table.name(place) for place in places], table.numbers(places)
-    maximized = model.maximize.copy() if model else np.zeros(len(places), np.bool_)
+    maximized = model.maximize.copy() if model else np.array([name in table.maximized for name in names])
     maximized[_places("--maximize", maximize, names) if maximize else []] = True
     violation = (
         table.numbers([table.header.index("violation")])[:, 0] if "violation" in table.header else np.zeros(len(f))

@@ -3,7 +3,7 @@
 from os import PathLike
 
 from deap_ahx.files import read_text
-from deap_ahx.tables import long_text, nested, text
+from deap_ahx.tables import long_text, moea, nested, text
 from deap_ahx.tables.table import Table
 
 MOST_BYTES = 250_000_000
@@ -14,6 +14,5 @@ def read_table(path: str | PathLike[str]) -> Table:
     if nested.is_npy(path):
         return nested.from_npy(path)
     content = read_text(path, MOST_BYTES)
-    return (
-        nested.from_brackets(path, content) or long_text.from_lines(path, content) or text.from_lines(path, content)[0]
-    )
+    table = nested.from_brackets(path, content) or long_text.from_lines(path, content)
+    return moea.described(table or text.from_lines(path, content)[0], content)

@@ -31,6 +31,7 @@ class Table:
     cells: Sequence[Floats | Sequence[str]]  # by column: numbers, or text that has yet to be understood
     lines: Sequence[int] | Ints | None  # the line of each row, if the file has lines
     run_sizes: Sequence[int]  # of the blocks that blank lines or comments part
+    maximized: Sequence[str] = ()  # the columns that the file declares so
 
     @classmethod
     def of_rows(cls, path: str | PathLike[str], header: list[str], rows: Rows, run_sizes: Sequence[int]) -> "Table":

@@ -36,7 +36,7 @@ def from_lines(path: str | PathLike[str], text: str, quiet: bool = False) -> tup
     ]
     separator = (start and _separator_of_header(lines[start - 1 :])) or _separator([line for _, line in body])
     rows = [(number, _cells(line, separator)) for number, line in body]
-    header = _cells(lines[start - 1][1], separator) if start else _moea_header(text, len(rows[0][1]))
+    header = _cells(lines[start - 1][1], separator) if start else []
     if not header and separator != " " and _is_numbered_header(path, rows, quiet):
         header, rows = rows[0][1], rows[1:]
     margin = min(
@@ -91,17 +91,6 @@ def _separator_of_header(lines: list[tuple[int, str]]) -> str:
         if even and any(NUMBER.fullmatch(cell) for cell in rows[1]):
             return separator
     return ""
-
-
-def _moea_header(text: str, width: int) -> list[str]:
-    """The MOEA Framework's result files say in comments what a row holds. The variables may be left out."""
-    found = (
-        re.search(rf"^#\s*(?:NumberOf)?{kind}\s*=\s*(\d+)", text[:10_000], re.M) for kind in ("Variables", "Objectives")
-    )
-    n_var, n_obj = (int(match[1]) if match else 0 for match in found)
-    n_var = n_var if width >= n_var + n_obj else 0
-    counts = {"x": n_var, "f": n_obj, "constraint ": width - n_var - n_obj}
-    return [f"{kind}{i + 1}" for kind, count in counts.items() for i in range(count)] if 0 < n_obj <= width else []
 
 
 def _is_numbered_header(path: str | PathLike[str], rows: Rows, quiet: bool) -> bool:

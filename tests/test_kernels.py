@@ -1,0 +1,68 @@
+"""Compiled sorting and niching, against literal versions."""
+
+import literal
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from deap_ahx.kernels.dominance import sort_fronts
+from deap_ahx.kernels.niching import associate, estimate_widths
+from deap_ahx.kernels.rows import sort_by
+
+
+@numba.njit
+def compiled_order(keys):
+    order = np.arange(len(keys))
+    sort_by(order, keys)
+    return order
+
+
+@numba.njit
+def compiled_fronts(f, violation):
+    return sort_fronts(f, violation)
+
+
+@given(st.lists(st.integers(0, 9), max_size=200), st.sampled_from([None, False, True]))
+def test_sorting_is_stable_whichever_way_the_keys_run(keys, descending):
+    keys = np.array(keys if descending is None else sorted(keys, reverse=descending), float)
+    assert compiled_order(keys).tolist() == keys.argsort(kind="stable").tolist()
+
+
+@pytest.mark.parametrize("n_obj", [1, 2, 3, 4, 9])
+@pytest.mark.parametrize("count", [1, 32, 33, 100])
+def test_fronts_with_ties_copies_and_violations(n_obj, count):
+    rng = np.random.default_rng(count)
+    f = rng.integers(0, 5, (count, n_obj)).astype(float)[rng.integers(0, count, count)]
+    violation = rng.choice([0, 0, 0, 1, np.inf], count)
+    rows, ends = compiled_fronts(f, violation)
+    assert [sorted(front) for front in np.split(rows, ends[:-1])] == literal.fronts(f.tolist(), violation)
+
+
+def test_each_of_thousands_of_rows_is_in_the_front_after_the_last_that_dominates_it():
+    f = np.random.default_rng(0).integers(0, 20, (2000, 3)).astype(float)
+    rows, ends = compiled_fronts(f, np.zeros(len(f)))
+    rank = np.searchsorted(ends, rows.argsort(), "right")
+    beats = (f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)
+    assert np.array_equal(rank, (beats * (rank[:, None] + 1)).max(axis=0))
+
+
+@pytest.mark.parametrize("n_obj", [1, 3, 8])
+def test_niches_and_extreme_points(n_obj):
+    rng = np.random.default_rng(n_obj)
+    f, ideal = rng.random((60, n_obj)) ** 6 - 1, np.full(n_obj, -1.0)
+    rows, widths, extremes = rng.permutation(60)[:50], np.ones(n_obj), np.full((n_obj, n_obj), np.inf)
+    estimate_widths(f, rows, rows, ideal, extremes, widths)
+    scaled = (f[rows] - ideal) / (f[rows] - ideal).max(axis=0)
+    for axis, along in enumerate(np.eye(n_obj, dtype=bool)):
+        penalised = np.where(along, scaled, 1e6 * scaled * (scaled >= 1e-3))
+        assert np.array_equal(extremes[axis], f[rows[penalised.max(axis=1).argmin()]])
+
+    rays = np.vstack([np.eye(n_obj), rng.random((20, n_obj))])
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    niche, distance = associate(f, rows, ideal, widths, rays.T.copy())
+    for row, point in zip(rows, (f[rows] - ideal) / widths, strict=True):
+        across = [np.linalg.norm(point - (point @ ray) * ray) for ray in rays]
+        assert across[niche[row]] == pytest.approx(min(across), abs=1e-7)
+        assert distance[row] == pytest.approx(point @ rays[niche[row]] + 5 * min(across), abs=1e-6)
