@@ -120,18 +120,16 @@ def _steps(bench: Bench, state: Any, pool: Pool, cross: Cross, objective: Object
     A generator converts its arguments once, where a function would at every call.
     """
     while True:
-        while True:
-            if bench.tally[PLANNED] == 0:
-                bench.tally[PLANNED] = select(state, pool, bench.tally[BUDGET] - bench.tally[SPENT])
-                _breed(bench, pool, bench.tally[PLANNED], cross)
-            if not _evaluate(bench, pool, objective):
-                break
+        if bench.tally[PLANNED] == 0:
+            bench.tally[PLANNED] = select(state, pool, bench.tally[BUDGET] - bench.tally[SPENT])
+            _breed(bench, pool, bench.tally[PLANNED], cross)
+        if _evaluate(bench, pool, objective):
             _present(bench, pool)
             survive(state, pool, bench.tally[PLANNED])
             _admit(bench, pool)
-            if bench.tally[SPENT] >= bench.tally[PAUSE_AT]:
-                break
-        yield bench.tally[PLANNED]
+        waiting = bench.tally[PLANNED]  # read at the yield itself, it would double the time to compile
+        if waiting or bench.tally[SPENT] >= bench.tally[PAUSE_AT]:
+            yield waiting
 
 
 @lean_kernel
