@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 from scipy.spatial import KDTree
 from support import population, zdt1
 
-from deap_ahx import Choice, Problem, Real, optimize, to_html
+from deap_ahx import Choice, Integer, Problem, Real, optimize, to_html
 from deap_ahx.cli import main
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>=$&"
@@ -106,10 +106,11 @@ def test_a_choice_filters_until_its_axis_is_clicked(visit, result, tmp_path):
     result.to_html(tmp_path / "page.html")
     page, axis = visit(tmp_path / "page.html"), ".axis[title=pick] .track"
     page.select_option("#scope", "all")
+    everything = downloaded(page)
     drag(page, axis, (0, 0.4), (0, -0.1))
-    assert [row["pick"] for row in downloaded(page)] == ["plain"] * list(result.log.columns()["pick"]).count("plain")
+    assert downloaded(page) == [row for row in everything if row["pick"] == "plain"] != everything
     drag(page, axis, (0, 0.5), (0, 0.5))
-    assert page.inner_text("#count") == "400 designs"
+    assert page.inner_text("#count") == f"{len(everything)} designs"
 
 
 def test_only_covered_points_are_left_out_and_zooming_shows_them(visit, tmp_path):
@@ -150,11 +151,22 @@ def test_a_population_with_nothing_feasible(visit, tmp_path):
     assert "No design met" in page.inner_text("#notes") and page.inner_text("#count") == "9 designs"
 
 
-def test_a_long_log_is_thinned_but_not_its_front(visit, tmp_path):
-    result = optimize("zdt6", max_evaluations=30_000, seed=1)
+def test_the_front_lists_a_design_once_however_often_it_was_evaluated(visit, tmp_path):
+    variables = {"teeth": Integer(1, 5), "colour": Choice(["red", "blue"])}
+    problem = Problem.named(lambda teeth, colour: {"a": teeth, "b": -teeth}, variables, minimize=["a", "b"])
+    result = optimize(problem, max_evaluations=300, pop_size=20, seed=1)
     result.to_html(tmp_path / "page.html")
     page = visit(tmp_path / "page.html")
-    assert "of 30,000 rows" in page.inner_text("#notes")
+    assert page.inner_text("#summary") == "10 designs: 10 on the front." and "290" in page.inner_text("#notes")
+    firsts = np.unique(result.log.x, axis=0, return_index=True)[1]
+    assert sorted(int(row["row"]) - 1 for row in downloaded(page)) == sorted(firsts)
+
+
+def test_a_long_log_is_thinned_but_not_its_front(visit, tmp_path):
+    result = optimize("zdt6", max_evaluations=50_000, seed=1)
+    result.to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    assert "of 50,000 rows" in page.inner_text("#notes")
     assert {float(row["f1"]) for row in downloaded(page)} == set(result.archive.f[:, 0])
 
 

@@ -70,11 +70,16 @@ def _data(sheet: Sheet) -> dict[str, Any]:
     status = np.select([violation == np.inf, violation > 0], [FAILED, INFEASIBLE], DOMINATED)
     best, notes = best_places(f, violation), list(sheet.notes)
     status[best[violation[best] == 0]] = FRONT
+    repeats = _repeats(sheet.columns, best)
+    best, distinct = best[~np.isin(best, repeats)], np.delete(np.arange(len(f)), repeats)
+    if len(repeats):
+        notes.append(f"Exact repeats of the best designs are left out: {len(repeats):,}.")
     suggested = best[[compromise(f[best], np.ones(f.shape[1]))]] if (status == FRONT).any() else best[:0]
     if len(best) and not len(suggested):
         notes.append("No design met the constraints.")
-    kept = np.union1d(_thinned(f, best, min(MOST_ROWS, _MOST_CELLS // len(sheet.columns) + 100)), suggested)
-    if len(kept) < len(f):
+    most = min(MOST_ROWS, _MOST_CELLS // len(sheet.columns) + 100)
+    kept = np.union1d(_thinned(f, distinct, best, most), suggested)
+    if len(kept) < len(distinct):
         notes.append(f"Thinned to {len(kept):,} of {len(f):,} rows, the front first; the CSV files have them all.")
     return {
         "columns": [{"name": name, **_packed(column, kept)} for name, column in sheet.columns.items()],
@@ -83,19 +88,28 @@ def _data(sheet: Sheet) -> dict[str, Any]:
         "maximized": [name for name, sign in zip(sheet.objectives, sheet.signs, strict=True) if sign < 0],
         "rows": kept.tolist(),
         "status": status[kept].tolist(),
-        "counts": np.bincount(status, minlength=4).tolist(),
+        "counts": np.bincount(status[distinct], minlength=4).tolist(),
         "suggested": int(np.searchsorted(kept, suggested[0])) if len(suggested) else None,
         "growth": growth(f[: sheet.in_order], violation[: sheet.in_order] == 0),
         "notes": notes,
     }
 
 
-def _thinned(f: Floats, best: Ints, most: int) -> Ints:
-    if len(f) <= most:
-        return np.arange(len(f))
+def _repeats(columns: dict[str, Any], rows: Ints) -> Ints:
+    """Those of `rows` that equal an earlier one of them in every column."""
+    rows = np.sort(rows)
+    cells = (each[rows] if isinstance(each, np.ndarray) else [repr(each[i]) for i in rows] for each in columns.values())
+    codes = np.column_stack([np.unique(each, return_inverse=True)[1] for each in cells])
+    firsts = {codes[place].tobytes(): place for place in reversed(range(len(rows)))}
+    return np.delete(rows, list(firsts.values()))
+
+
+def _thinned(f: Floats, rows: Ints, best: Ints, most: int) -> Ints:
+    if len(rows) <= most:
+        return rows
     if len(best) > most * 3 // 4:
         best = np.union1d(best[spread_places(f[best], 200)], _evenly(best, most * 3 // 4 - 200))
-    return np.union1d(best, _evenly(np.setdiff1d(np.arange(len(f)), best), most - len(best) - 1))
+    return np.union1d(best, _evenly(np.setdiff1d(rows, best), most - len(best) - 1))
 
 
 def _evenly(rows: Ints, count: int) -> Ints:
