@@ -92,12 +92,19 @@ def test_nothing_stops_it(function):
     assert result.evaluations == 60 and len(np.unique(result.log.x[12:], axis=0)) == 60 and len(result.x)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_it_keeps_out_of_a_failing_region_however_promising(seed):
+    problem = toy(lambda x: zdt1(x) if x[1] > 0.4 else (math.nan, 0))
+    log = optimize(problem, algorithm="auto", max_evaluations=120, seed=seed).log
+    assert log.failed[60:].mean() < 0.4  # the share at random
+
+
 def test_it_learns_constraints_and_avoids_failures():
     def model(x):
         return (zdt1(x) if x[1] > 0.4 else (math.nan, 0)), [0.7 - x[2], *[-1] * 14]
 
-    log = optimize(toy(model, n_constr=15), **{**FEW, "max_evaluations": 120}).log
-    assert (log.violation[60:] == 0).mean() > 0.35  # at random, 0.18
+    logs = [optimize(toy(model, n_constr=15), algorithm="auto", max_evaluations=120, seed=i).log for i in range(3)]
+    assert np.mean([log.violation[60:] == 0 for log in logs]) > 0.35  # at random, 0.18
 
 
 def test_mixed_variables_to_the_last_design():

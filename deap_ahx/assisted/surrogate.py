@@ -12,6 +12,7 @@ from deap_ahx.kernels.variation import Box
 
 MOST_LIMITS = 10  # more constraints are modelled in so many groups
 _SHAPE_SAMPLE = 130  # rows from which shapes are learnt
+_LAST_RESORT = -100.0  # a log chance that no gain makes up for
 
 
 def inputs(x: Floats, box: Box) -> Floats:
@@ -43,7 +44,7 @@ class Surrogate:
         targets.append((u, np.where(good, -1.0, 1.0)))
         # Where several designs share the best value, it is probably a floor, and promises below it are false.
         self._floor = np.where((np.abs(self._seen) < 1e-6).sum(axis=0) > 1, 0.0, -np.inf)
-        self._models = []
+        self._models, self._any_failed = [], not good.all()
         for k, (known, y) in enumerate(targets):
             if k < self._n_obj or y.max() > 0:
                 sample = np.linspace(0, len(y) - 1, min(len(y), _SHAPE_SAMPLE)).astype(int)
@@ -75,6 +76,8 @@ class Surrogate:
         )
         damped = means[:, :n_obj] + draws[:, None] * deviations[:, :n_obj]
         feasible = log_ndtr(-means[:, n_obj:] / (deviations[:, n_obj:] + 1e-9)).sum(axis=1)
+        if self._any_failed:  # a failure teaches the objectives' models nothing, so their promise there never fades
+            feasible += _LAST_RESORT * (means[:, -1] + deviations[:, -1] > 0)
         return self._linear_range * np.sinh(np.clip(np.maximum(damped, self._floor), -30, 30)), feasible
 
     def _damped(self, normalised: Floats) -> Floats:
