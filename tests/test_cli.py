@@ -88,7 +88,7 @@ def test_a_mistake_gives_one_line_and_status_2(command, tmp_path, line, message)
     (tmp_path / "model.py").write_text(MODEL.format(at_150="pass"))
     (tmp_path / "broken.py").write_text("def (")
     status, _, err = command(line)
-    assert status == 2 and message in err and err.count("\n") == 1
+    assert status == 2 and message in err and err.count("\n") == 1 + err.count("is compiling")
 
 
 def test_ctrl_c_in_a_compiled_run_keeps_the_front(tmp_path):

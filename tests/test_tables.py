@@ -57,6 +57,10 @@ def read(tmp_path_factory):
         '{"seed": 1, "front": [[0.5, -1.25], [0.001, 20]]}',
         "# Problem = UF1\n# Variables = 1\n# Objectives = 2\n//NFE=100\n7 0.5 -1.25\n8 0.001 20\n#\n",
         "x1,F2,F1\n7,-1.25,0.5\n8,20,0.001",
+        "f2,f1\n[m/s],(kg)\n-1.25,0.5\n20,0.001",
+        "Front\nf2;f1;note\n-;-;\n-1,25;0,5;a b\n20;0,001;c",
+        "Front\n[cost],[mass]\n0.5,-1.25\n0.001,20",
+        "f2,f1,note,\n-1.25,0.5,first try,\n20,0.001,second try,",
     ],
 )
 def test_forms(read, text):
@@ -189,6 +193,7 @@ LONG_FORMS = [
     ("A title\n\n,f1,f2\n", "{i},{a},{b}", "7,,NA"),
     (";;f1;f2\n", ";;{comma};0,25", ";;;"),
     ("name,f1,f2,note\n", 'D{i},{a},{b},"a, ""b"" #c"', "x,inf,0.5,"),
+    ("f1,f2,note,\n[m],-,,\n", "{a},{b},try {i},", ",,,"),
     ("number,values_0,values_1,state\n", "{i},{a},{b},COMPLETE", "3,0.5,0.5,PRUNED"),
 ]
 

@@ -14,6 +14,7 @@ from deap_ahx.tables.table import NUMBER, Rows, Table
 
 _COMMENT = re.compile(r'[ \t"]*(?:%|//|#(?![A-Z/0]+[!?A]))')  # but not #N/A
 PADDING = ' \t,;"'
+_UNITS = re.compile(rf"(?:[{PADDING}-]|\[[^\]]*\]|\([^)]*\))+")  # such as [kg],(m/s),-
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH NO-BREAK SPACE}": ""})
 
 
@@ -28,6 +29,8 @@ def from_lines(path: str | PathLike[str], text: str, quiet: bool = False) -> tup
     every_line = list(enumerate(text.split("\n"), 1))
     lines = [(number, line) for number, line in every_line if is_row(line)]
     start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
+    if start and start > 1 and _is_row_of_units(lines, start - 1):
+        del lines[start := start - 1]
     start = 1 if start not in (0, 1) and _separator_of_header(lines) else start
     if start is None:
         raise ValueError(f"{path} has no rows of numbers")
@@ -87,10 +90,16 @@ def _separator_of_header(lines: list[tuple[int, str]]) -> str:
     """The separator, if the first line heads rows as wide as itself, whatever text they hold beside a number."""
     for separator in ";\t,":
         rows = list(csv.reader((line for _, line in lines[:20]), delimiter=separator))
-        even = len(rows) > 1 and len(rows[0]) > 1 and all(rows[0][1:]) and len(set(map(len, rows))) == 1
+        names = _cells(lines[0][1], separator)[1:] if len(rows) > 1 else []
+        even = names and all(names) and len(set(map(len, rows))) == 1
         if even and any(NUMBER.fullmatch(cell) for cell in rows[1]):
             return separator
     return ""
+
+
+def _is_row_of_units(lines: list[tuple[int, str]], place: int) -> bool:
+    """Between a header and the rows that it heads."""
+    return bool(_UNITS.fullmatch(lines[place][1]) and _separator_of_header([lines[place - 1], *lines[place + 1 :]]))
 
 
 def _is_numbered_header(path: str | PathLike[str], rows: Rows, quiet: bool) -> bool:
