@@ -13,7 +13,10 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _MOST_COLUMN_BYTES = 10**9
 _BLOCK = 2000  # rows
 _MARKS = {
@@ -83,28 +86,33 @@ def as_cell(value: Any) -> Any:
 
 
 def write_csv(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    _write_cells(path, header, (map(as_cell, row) for row in rows))
+    _write_fields(path, header, map(_fields, rows))
 
 
 def write_columns(path: str | PathLike[str], columns: Mapping[str, Any]) -> None:
     """Write a CSV file from arrays of numbers, or sequences of anything, by name."""
 
-    def rows() -> Iterator[Iterable[Any]]:
+    def rows() -> Iterator[Iterable[str]]:
         for start in range(0, max(map(len, columns.values())), _BLOCK):
-            blocks = (column[start : start + _BLOCK] for column in columns.values())
-            cells = (block.tolist() if hasattr(block, "tolist") else map(as_cell, block) for block in blocks)
-            yield from zip(*cells, strict=True)
+            yield from zip(*(_fields(column[start : start + _BLOCK]) for column in columns.values()), strict=True)
 
-    _write_cells(path, list(columns), rows())
+    _write_fields(path, list(columns), rows())
 
 
-def _write_cells(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+def _write_fields(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
+    """`csv.writer` would look for quotes in every digit, which doubles the time."""
     with replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(as_cell, header))
-        writer.writerows(rows)
-        text.detach()
+        for row in itertools.chain([_fields(header)], rows):
+            file.write(f"{','.join(row)}\n".encode(errors="backslashreplace"))
+
+
+def _fields(values: Any) -> Iterable[str]:
+    if isinstance(values, np.ndarray):  # printing numbers is slow, and children inherit most of theirs
+        bits, places = np.unique(values.view(f"u{values.itemsize}"), return_inverse=True)
+        printed = list(map(str, bits.view(values.dtype).tolist()))
+        return [printed[place] for place in places.tolist()]
+    texts = ("" if value is None else str(as_cell(value)) for value in values)
+    return ('"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts)
 
 
 def read_columns(path: str | PathLike[str], names: Sequence[str]) -> dict[str, list[Any]] | None:

@@ -1,3 +1,4 @@
+import csv
 import warnings
 
 import numpy as np
@@ -6,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deap_ahx import tables
+from deap_ahx.files import as_cell, write_columns
 from deap_ahx.tables import long_text, read_table
 from deap_ahx.tables.text import from_lines as read_carefully
 
@@ -226,3 +228,12 @@ def test_a_late_oddity_is_never_read_otherwise_than_in_a_short_file(header, form
         assert understanding(quick) == understanding(read_carefully("file", content)[0])
     else:
         assert cell != "1.5" or "comma" in form
+
+
+@given(st.lists(st.tuples(st.floats() | st.sampled_from([0.0, -0.0]), st.text(' ,"\r\n=aé') | st.none()), max_size=9))
+def test_what_we_write_is_what_a_csv_reader_gets(tmp_path_factory, rows):
+    path, numbers = tmp_path_factory.getbasetemp() / "written.csv", np.array([number for number, _ in rows])
+    write_columns(path, {"a,b": numbers, "note": [note for _, note in rows], "n": np.arange(len(rows))})
+    expected = [[repr(number), as_cell(note or ""), str(n)] for n, (number, note) in enumerate(rows)]
+    with open(path, newline="", encoding="utf-8") as file:
+        assert list(csv.reader(file)) == [["a,b", "note", "n"], *expected]
