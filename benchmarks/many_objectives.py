@@ -80,7 +80,8 @@ def medians():
     for family, n_obj in ROWS:
         problem = get_problem(family, n_obj=n_obj)
         sides = [[stored(pymoo_many, Sized(family, n_obj), 25_000, seed)[0] for seed in SEEDS]]
-        sides += [[optimize(problem, algorithm=name, seed=seed).f for seed in SEEDS] for name in ("nsga3", "moead")]
+        for name in ("nsga3", "moead"):  # with ten objectives, MOEA/D's runs differ too much for a median of 11
+            sides.append([optimize(problem, algorithm=name, seed=seed).f for seed in range(101)])
         row(family.upper(), n_obj, *(f"{np.median([igd(f, problem.front()) for f in side]):.3f}" for side in sides))
 
 
