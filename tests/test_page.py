@@ -107,6 +107,8 @@ def test_a_choice_filters_until_its_axis_is_clicked(visit, result, tmp_path):
     page, axis = visit(tmp_path / "page.html"), ".axis[title=pick] .track"
     page.select_option("#scope", "all")
     everything = downloaded(page)
+    repeats = sum((result.log.x == design).all(axis=1).sum() - 1 for design in result.archive.x)
+    assert len(everything) == 400 - repeats
     drag(page, axis, (0, 0.4), (0, -0.1))
     assert downloaded(page) == [row for row in everything if row["pick"] == "plain"] != everything
     drag(page, axis, (0, 0.5), (0, 0.5))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.arrays import Floats, Ints, first_occurrences
 from deap_ahx.indicators import best_places
 from deap_ahx.kernels.scoring import scored
 
@@ -35,8 +35,7 @@ class Rows:
     def best(self, signs: Floats) -> "Rows":
         """The distinct designs that no other beats."""
         places = best_places(*scored(self.values, signs))
-        _, firsts = np.unique(_as_bytes(self.x[places] + 0.0), return_index=True)  # -0.0 is 0.0
-        return self[places[np.sort(firsts)]]
+        return self[places[first_occurrences(self.x[places])]]
 
     def saved(self) -> Saved:
         return {"x": self.x, "values": self.values, "extras": list(self.extras)}
@@ -49,7 +48,3 @@ def joined(parts: Iterable[Rows]) -> Rows:
         return filled[0] if filled else first
     extras = [each for part in filled for each in part.all_extras()] if any(part.extras for part in filled) else ()
     return Rows(np.vstack([part.x for part in filled]), np.vstack([part.values for part in filled]), extras)
-
-
-def _as_bytes(x: Floats) -> np.ndarray:
-    return np.ascontiguousarray(x).view(f"V{x.shape[1] * x.itemsize}").ravel()

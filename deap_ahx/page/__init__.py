@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx import checks
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.arrays import Floats, Ints, first_occurrences
 from deap_ahx.choosing import compromise, spread_places
 from deap_ahx.files import write_text
 from deap_ahx.indicators import best_places
@@ -100,8 +100,7 @@ def _repeats(columns: dict[str, Any], rows: Ints) -> Ints:
     rows = np.sort(rows)
     cells = (each[rows] if isinstance(each, np.ndarray) else [repr(each[i]) for i in rows] for each in columns.values())
     codes = np.column_stack([np.unique(each, return_inverse=True)[1] for each in cells])
-    firsts = {codes[place].tobytes(): place for place in reversed(range(len(rows)))}
-    return np.delete(rows, list(firsts.values()))
+    return np.delete(rows, first_occurrences(codes))
 
 
 def _thinned(f: Floats, rows: Ints, best: Ints, most: int) -> Ints:

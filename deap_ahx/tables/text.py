@@ -30,7 +30,8 @@ def from_lines(path: str | PathLike[str], text: str, quiet: bool = False) -> tup
     lines = [(number, line) for number, line in every_line if is_row(line)]
     start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
     if start and start > 1 and _is_row_of_units(lines, start - 1):
-        del lines[start := start - 1]
+        start -= 1
+        del lines[start]
     start = 1 if start not in (0, 1) and _separator_of_header(lines) else start
     if start is None:
         raise ValueError(f"{path} has no rows of numbers")
