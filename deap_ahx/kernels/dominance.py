@@ -7,7 +7,7 @@ import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, kernel, lean_helper, lean_kernel
-from deap_ahx.kernels.rows import column, filled, positions, sort_by
+from deap_ahx.kernels.rows import column, copy_into, filled, positions, sort_by
 
 _MOST_PAIRED = 1500  # rows of three objectives; from here on, chains are quicker than comparing all pairs
 _LANES = 32  # loops of a multiple of this length run wholly in vector instructions
@@ -126,9 +126,10 @@ def _rank_by_chains(f: Floats, violation: Floats, order: Ints, rank: Ints, newes
 @helper
 def _rank_by_pairs(f: Floats, violation: Floats, order: Ints, rank: Ints) -> int:
     """Put each row in the front after the last that dominates it, by a look at all earlier rows. Counts the fronts."""
-    size = len(order) + _LANES
+    size, many = len(order) + _LANES, f.shape[1] > 3
     columns = np.empty((f.shape[1] - 1, size), np.float64)  # the sweep settles the last objective
-    after, beating = np.empty(size, np.int64), np.empty(size, np.int64)  # a row's rank + 1; 0 where it does not count
+    after = np.empty(size, np.int64)  # a row's rank + 1; 0 where it does not count
+    beating = np.empty(size, np.int64) if many else after  # those of them that the columns past the second leave
     for i in range(size):
         after[i] = 0
         for k in range(len(columns)):
@@ -138,14 +139,15 @@ def _rank_by_pairs(f: Floats, violation: Floats, order: Ints, rank: Ints) -> int
         if i > 0 and precedes(f, violation, order[i - 1], row):  # a copy shares the front of the row before
             least = fronts if violation[order[i - 1]] < violation[row] else least
             front, end = least, (i + _LANES - 1) // _LANES * _LANES
-            for j in range(end):
-                beating[j] = after[j]
-            for k in range(len(columns)):
+            if many:
+                copy_into(beating, after[:end])
+            for k in range(2, len(columns)):
                 values, own = columns[k], columns[k, i]
                 for j in range(end):
                     beating[j] *= values[j] <= own
+            first, second = columns[0, i], columns[1, i]
             for j in range(end):
-                front = max(front, beating[j])
+                front = max(front, beating[j] * ((columns[0, j] <= first) & (columns[1, j] <= second)))
         rank[row], after[i], fronts = front, front + 1, max(fronts, front + 1)
     return fronts
 

@@ -5,7 +5,7 @@ import numpy as np
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 
-_RUN = 64
+_RUN = 256  # items sorted before any merging; few enough that even insertion alone is quick
 
 
 @helper
@@ -26,7 +26,7 @@ def filled(count: int, value: float) -> Floats:
 
 
 @lean_helper
-def copy_into(target: Floats, source: Floats) -> None:
+def copy_into(target: Floats | Ints, source: Floats | Ints) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
@@ -54,14 +54,11 @@ def sort_by(order: Ints, key: Floats) -> None:
     if descending:  # as a front of two objectives is, in one of them
         _reverse(order, keys, spare)
         return
-    # Counting the lesser keys gives each item's place in its run, with no branch to mispredict.
+    starts = np.empty(2 * min(count, _RUN) + 1, np.int64)
     for start in range(0, count, _RUN):
-        run = keys[start : start + _RUN]
-        for i in range(len(run)):
-            place = start
-            for j in range(len(run)):
-                place += (run[j] < run[i]) | ((run[j] == run[i]) & (j < i))
-            spare_keys[place], spare[place] = run[i], order[start + i]
+        run = slice(start, start + _RUN)
+        _sort_roughly(order[run], keys[run], spare[run], spare_keys[run], starts)
+        _sort_by_insertion(spare[run], spare_keys[run])
     source, source_keys, target, target_keys, width = spare, spare_keys, order, keys, _RUN
     while width < count:
         for start in range(0, count, 2 * width):
@@ -77,6 +74,38 @@ def sort_by(order: Ints, key: Floats) -> None:
         source, source_keys, target, target_keys, width = target, target_keys, source, source_keys, 2 * width
     for i in range(count):
         order[i] = source[i]
+
+
+@lean_helper
+def _sort_roughly(source: Ints, keys: Floats, target: Ints, target_keys: Floats, starts: Ints) -> None:
+    """Deal the items into buckets of equal width, with no branch to mispredict. Equal keys keep their order."""
+    least, greatest, last = np.inf, -np.inf, len(starts) - 2
+    for key in keys:
+        least = key if -np.inf < key < least else least
+        greatest = key if greatest < key < np.inf else greatest
+    density = last / unit(least, greatest)
+    for bucket in range(len(starts)):
+        starts[bucket] = 0
+    for key in keys:
+        starts[int(clip((key - least) * density, 0.0, last)) + 1] += 1
+    total = 0
+    for bucket in range(len(starts)):
+        total += starts[bucket]
+        starts[bucket] = total
+    for i in range(len(keys)):
+        bucket = int(clip((keys[i] - least) * density, 0.0, last))
+        target[starts[bucket]], target_keys[starts[bucket]] = source[i], keys[i]
+        starts[bucket] += 1
+
+
+@lean_helper
+def _sort_by_insertion(items: Ints, keys: Floats) -> None:
+    for i in range(len(keys)):
+        item, key, place = items[i], keys[i], i
+        while place > 0 and keys[place - 1] > key:
+            items[place], keys[place] = items[place - 1], keys[place - 1]
+            place -= 1
+        items[place], keys[place] = item, key
 
 
 @lean_helper
@@ -112,6 +141,13 @@ def extent(f: Floats, rows: Ints | range, k: int) -> tuple[float, float]:
         least = value if value < least else least
         greatest = value if value > greatest else greatest
     return least, greatest
+
+
+@lean_helper
+def clip(value: float, low: float, up: float) -> float:
+    """NaN becomes `low`."""
+    value = value if value > low else low
+    return value if value < up else up
 
 
 @lean_helper

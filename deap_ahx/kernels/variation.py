@@ -6,6 +6,7 @@ from typing import NamedTuple
 from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, below, uniform
+from deap_ahx.kernels.rows import clip
 
 MAX_PARENTS = 6
 
@@ -73,12 +74,6 @@ def bounded_sbx_gene(a: float, b: float, low: float, up: float, eta: float, rng:
         beta = spread_factor(uniform(rng), eta)
         if beta <= 1.0 or (beta - 1.0) * gap <= 2.0 * room:
             return 0.5 * ((a + b) + side * beta * gap)
-
-
-@lean_helper
-def clip(value: float, low: float, up: float) -> float:
-    value = value if value > low else low
-    return value if value < up else up
 
 
 @lean_helper

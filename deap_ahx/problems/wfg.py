@@ -13,7 +13,7 @@ from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.indicators import non_dominated
 from deap_ahx.kernels.jit import helper, kernel, lean_helper, lean_kernel
-from deap_ahx.kernels.variation import clip
+from deap_ahx.kernels.rows import clip
 from deap_ahx.problems import fronts
 from deap_ahx.problems.benchmark import Benchmark
 
