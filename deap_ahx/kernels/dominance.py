@@ -83,6 +83,25 @@ def sweep_order(f: Floats, violation: Floats) -> Ints:
     return order
 
 
+@helper
+def _rank_by_tips(f: Floats, violation: Floats, order: Ints, rank: Ints) -> int:
+    """Put each row in the first front that does not dominate it, found by bisection. Counts the fronts.
+
+    The sweep settles the last of two objectives, so all that counts of a front is its tip: its least first objective.
+    """
+    tips = np.empty(len(order), np.float64)
+    fronts = front = least = 0
+    for i, row in enumerate(order):
+        if i > 0 and precedes(f, violation, order[i - 1], row):  # a copy shares the front of the row before
+            least = fronts if violation[order[i - 1]] < violation[row] else least
+            front, untried = least, fronts - least
+            while untried:
+                front += (untried + 1) // 2 * (tips[front + (untried - 1) // 2] <= f[row, 0])
+                untried //= 2
+        rank[row], tips[front], fronts = front, f[row, 0], max(fronts, front + 1)
+    return fronts
+
+
 @lean_helper
 def _covers(f: Floats, a: int, b: int) -> bool:
     """Whether row a is no worse than row b in all objectives but the last."""
@@ -94,11 +113,10 @@ def _covers(f: Floats, a: int, b: int) -> bool:
 
 @lean_helper
 def _rank_by_chains(f: Floats, violation: Floats, order: Ints, rank: Ints, newest: Ints, older: Ints) -> int:
-    """Put each row in the first front that does not dominate it, found by bisection. Counts the fronts.
+    """As `_rank_by_tips`, for three objectives.
 
-    A front is a chain from its newest member through `older` ones. The sweep settles the last objective,
-    so a member that a newer one covers in the others leaves the chain: that keeps it one long for two
-    objectives, and about sqrt(n) for three.
+    A front is a chain from its newest member through `older` ones. A member that a newer one covers in the first
+    two objectives leaves the chain, which keeps it about sqrt(n) long.
     """
     fronts = 0
     for row in order:
@@ -157,7 +175,9 @@ def sort_fronts(f: Floats, violation: Floats) -> tuple[Ints, Ints]:
     """All rows, front by front and in sweep order within each, and where each front ends."""
     order, count = sweep_order(f, violation), len(f)
     rank, rows, ends = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count + 1, np.int64)
-    if f.shape[1] < 3 or (f.shape[1] == 3 and count > _MOST_PAIRED):
+    if f.shape[1] < 3:
+        fronts = _rank_by_tips(f, violation, order, rank)
+    elif f.shape[1] == 3 and count > _MOST_PAIRED:
         fronts = _rank_by_chains(f, violation, order, rank, ends, rows)  # the results' space is free until then
     else:
         fronts = _rank_by_pairs(f, violation, order, rank)

@@ -50,7 +50,8 @@ class Mating(NamedTuple):
 @lean_helper
 def spread_factor(u: float, eta: float) -> float:
     """SBX's beta: (2u)^(1/(eta+1)) up to u = 0.5, then (2 - 2u)^(-1/(eta+1))."""
-    return math.pow(2.0 * u if u <= 0.5 else 1.0 / (2.0 - 2.0 * u), 1.0 / (eta + 1.0))
+    base = min(2.0 * u, 1.0) / min(2.0 - 2.0 * u, 1.0)  # a branch here would be mispredicted half of the time
+    return math.pow(base, 1.0 / (eta + 1.0))
 
 
 @lean_helper
