@@ -30,6 +30,15 @@ def test_sorting_is_stable_whichever_way_the_keys_run(keys, descending):
     assert compiled_order(keys).tolist() == keys.argsort(kind="stable").tolist()
 
 
+@pytest.mark.parametrize("count", [3, 255, 256, 257, 1100])
+@pytest.mark.parametrize("outliers", [[], [np.inf, -np.inf], [np.nan], [1e300], [-1.7e308, 1.7e308], [0.0, -0.0]])
+@pytest.mark.parametrize("scale", [1.0, 5e-324])
+def test_sorting_keys_of_any_spread(count, outliers, scale):
+    rng = np.random.default_rng(count)
+    keys = rng.choice([*(scale * rng.normal(0, 9, 50)), *outliers * 3], count)
+    assert np.array_equal(compiled_order(keys), np.where(np.isnan(keys), np.inf, keys).argsort(kind="stable"))
+
+
 @pytest.mark.parametrize("n_obj", [1, 2, 3, 4, 9])
 @pytest.mark.parametrize("count", [1, 32, 33, 100])
 def test_fronts_with_ties_copies_and_violations(n_obj, count):
@@ -40,8 +49,9 @@ def test_fronts_with_ties_copies_and_violations(n_obj, count):
     assert [sorted(front) for front in np.split(rows, ends[:-1])] == literal.fronts(f.tolist(), violation)
 
 
-def test_each_of_thousands_of_rows_is_in_the_front_after_the_last_that_dominates_it():
-    f = np.random.default_rng(0).integers(0, 20, (2000, 3)).astype(float)
+@pytest.mark.parametrize(("n_obj", "values"), [(1, 200), (2, 200), (3, 20)])
+def test_each_of_thousands_of_rows_is_in_the_front_after_the_last_that_dominates_it(n_obj, values):
+    f = np.random.default_rng(0).integers(0, values, (2000, n_obj)).astype(float)
     rows, ends = compiled_fronts(f, np.zeros(len(f)))
     rank = np.searchsorted(ends, rows.argsort(), "right")
     beats = (f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)

@@ -1,14 +1,15 @@
 """The evolutionary search: a scheme and a crossover in the compiled loop."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from deap_ahx.arrays import Flags, Floats, Ints
-from deap_ahx.engine import loop
+from deap_ahx.engine import loop, trail
 from deap_ahx.engine.first_population import random_designs
-from deap_ahx.engine.loop import ALLOWANCE, BUDGET, PAUSE_AT, PLANNED, SPENT, TRAILED
+from deap_ahx.engine.history import Moment
+from deap_ahx.engine.loop import ALLOWANCE, BUDGET, PAUSE_AT, PLANNED, SPENT
 from deap_ahx.engine.rows import Extras, Rows, Saved
 from deap_ahx.engine.search import LOCAL, MOVE, PLAN_SIZE, Pace
 from deap_ahx.engine.settings import Settings
@@ -21,6 +22,13 @@ from deap_ahx.schemes.pool import MEMBERS
 
 _TRAIL_BYTES = 500_000  # small enough to stay in the processor's cache
 _SCRATCH = {"scratch", "found", "everyone"}  # parts of a scheme's state that need no saving
+
+
+class Sprint(NamedTuple):
+    admitted: Rows
+    moments: list[Moment]
+    cut_short: Rows  # the evaluated and then the other children of an unfinished batch
+    plans: Ints  # of those
 
 
 class Evolution:
@@ -43,8 +51,7 @@ class Evolution:
             x=np.zeros((len(pool.f), problem.n_var)),
             values=np.zeros((len(pool.f), width)),
             known=np.zeros(brood, np.bool_),
-            trail_x=np.empty((self.longest_sprint + brood, problem.n_var)),
-            trail_values=np.empty((self.longest_sprint + brood, width)),
+            trail=trail.new_trail(self.longest_sprint + brood, problem.n_var, width, pool),
             tally=np.zeros(ALLOWANCE + 1, np.int64),
             time_share=np.zeros(1),
             weights=np.ones(problem.n_constr),
@@ -53,7 +60,7 @@ class Evolution:
             rates=registry.kernel_and_rates(settings.crossover)[1],
             n_position=getattr(problem, "n_position", 0),
         )
-        self.tally = bench.tally
+        self.tally, self.trail = bench.tally, bench.trail
         self._trail_extras: list[Extras] = []  # of the trail, then of the children that have values
         self._balanced = not problem.plain
         self._founders = 0  # children that wait until there is a whole first population
@@ -63,11 +70,6 @@ class Evolution:
     @property
     def started(self) -> bool:
         return bool(self._pool.counts[MEMBERS])
-
-    @property
-    def spent(self) -> int:
-        """During a sprint, the evaluations that are admitted."""
-        return int(self.tally[SPENT])
 
     def prepare(self) -> None:
         self.steps(self._objective)
@@ -98,7 +100,7 @@ class Evolution:
                     self._bench.weights[:] = _balancing_weights(values[:count, pool.f.shape[1] :])
                 self.tally[PLANNED], self.tally[PAUSE_AT] = count, 0
                 next(self.steps(self._objective))
-                self.tally[TRAILED] = 0
+                trail.clear(self.trail)
 
     def population(self) -> Rows:
         first = self._pool.first_child
@@ -124,22 +126,24 @@ class Evolution:
 
     def keep_extras(self, child: int, extras: list[Extras]) -> None:
         """During a sprint: those of the children from this one on."""
-        self._trail_extras += [None] * (int(self.tally[TRAILED]) + child - len(self._trail_extras)) + extras
+        place = int(self.trail.tally[trail.CHILDREN]) + child
+        self._trail_extras += [None] * (place - len(self._trail_extras)) + extras
 
     def set_pace(self, pace: Pace) -> None:
         self.tally[SPENT], self.tally[BUDGET], self._bench.time_share[0] = pace
         self.tally[ALLOWANCE] = 0
 
-    def end_sprint(self) -> tuple[Rows, Rows, Ints]:
-        """What the sprint admitted; the evaluated and then the other children of a batch cut short; their plans."""
+    def end_sprint(self) -> Sprint:
         (x, values, known), extras = self.brood(), self._trail_extras
-        trailed, planned = int(self.tally[TRAILED]), int(self.tally[PLANNED])
-        self.tally[TRAILED], self.tally[PLANNED], self._trail_extras = 0, 0, []
+        trailed, planned = int(self.trail.tally[trail.CHILDREN]), int(self.tally[PLANNED])
+        moments = trail.moments_of(self.trail, self._pool.signs)
+        trail.clear(self.trail)
+        self.tally[PLANNED], self._trail_extras = 0, []
         evaluated = int(known[:planned].sum())
         extras += [None] * (trailed + planned - len(extras) if extras else 0)
-        admitted = Rows(self._bench.trail_x[:trailed], self._bench.trail_values[:trailed], extras[:trailed])
+        admitted = Rows(self.trail.x[:trailed], self.trail.values[:trailed], extras[:trailed])
         cut_short = Rows(x[:planned].copy(), values[:evaluated].copy(), extras[trailed : trailed + evaluated])
-        return admitted, cut_short, self._plans(planned)
+        return Sprint(admitted, moments, cut_short, self._plans(planned))
 
     def saved(self) -> Saved:
         return {"founders": self._founders, **self._arrays()}

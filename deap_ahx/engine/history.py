@@ -19,12 +19,15 @@ class Moment(NamedTuple):
 class History:
     def __init__(self, pop_size: int) -> None:
         self.moments: list[Moment] = []
-        self._stride = self.due = pop_size
+        self.stride = self.due = pop_size
 
     def add(self, moment: Moment) -> None:
+        """One that is not due is dropped."""
+        if moment.evaluations < self.due:
+            return
         self.moments.append(moment)
         if self._plan_after(moment.evaluations):
-            earliest = {each.evaluations // self._stride: each for each in reversed(self.moments)}
+            earliest = {each.evaluations // self.stride: each for each in reversed(self.moments)}
             self.moments = [*reversed(earliest.values())]
 
     def saved(self) -> Saved:
@@ -41,8 +44,8 @@ class History:
 
     def _plan_after(self, evaluations: int) -> bool:
         """Set when the next moment is due. Returns whether the steps have widened."""
-        before = self._stride
-        while evaluations >= _MOST_STEPS * self._stride:
-            self._stride *= 2
-        self.due = (evaluations // self._stride + 1) * self._stride
-        return self._stride > before
+        before = self.stride
+        while evaluations >= _MOST_STEPS * self.stride:
+            self.stride *= 2
+        self.due = (evaluations // self.stride + 1) * self.stride
+        return self.stride > before

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numba
 
 from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.engine.trail import Trail, leave_child, leave_moment_if_due
 from deap_ahx.kernels.jit import lean_helper, lean_kernel, specialised
 from deap_ahx.kernels.rng import uniform
 from deap_ahx.kernels.rows import copy_into, rescale
@@ -18,9 +19,8 @@ from deap_ahx.schemes.pool import MEMBERS, TRANSFERS, Pool, Scheme
 SPENT = 0  # evaluations before the current batch
 BUDGET = 1
 PLANNED = 2  # children in the current batch
-TRAILED = 3  # rows of the trail in use
-PAUSE_AT = 4  # yield once this many evaluations are spent
-ALLOWANCE = 5  # evaluations that the loop may make itself before it yields
+PAUSE_AT = 3  # yield once this many evaluations are spent
+ALLOWANCE = 4  # evaluations that the loop may make itself before it yields
 
 Cross = Callable[[Floats, Mating], None]
 
@@ -31,8 +31,7 @@ class Bench(NamedTuple):
     x: Floats  # the genes of each row of the pool
     values: Floats  # for each row: objectives in the user's units, then constraints
     known: Flags  # for each child, whether it has its values
-    trail_x: Floats  # the admitted children, until Python collects them
-    trail_values: Floats
+    trail: Trail
     tally: Ints  # indexed by the names above
     time_share: Floats  # one value
     weights: Floats  # multiply the constraints
@@ -87,25 +86,23 @@ def _evaluate(bench: Bench, pool: Pool, objective: Objective) -> bool:
 
 @lean_helper
 def _present(bench: Bench, pool: Pool) -> None:
-    """Copy the batch to the trail, and score it for the scheme."""
-    tally, count, first = bench.tally, bench.tally[PLANNED], pool.first_child
-    for i in range(count):
-        copy_into(bench.trail_x[tally[TRAILED] + i], bench.x[first + i])
-        copy_into(bench.trail_values[tally[TRAILED] + i], bench.values[first + i])
-    rows = slice(first, first + count)
+    """Score the batch for the scheme."""
+    rows = slice(pool.first_child, pool.first_child + bench.tally[PLANNED])
     score(bench.values[rows], pool.signs, bench.weights, pool.f[rows], pool.violation[rows])
     pool.counts[TRANSFERS] = 0
 
 
 @lean_helper
 def _admit(bench: Bench, pool: Pool) -> None:
+    for child in range(pool.first_child, pool.first_child + bench.tally[PLANNED]):
+        leave_child(bench.trail, bench.x[child], bench.values[child])
     for i in range(pool.counts[TRANSFERS]):
         slot, row = pool.transfers[i, 0], pool.transfers[i, 1]
         copy_into(bench.x[slot], bench.x[row])
         copy_into(bench.values[slot], bench.values[row])
     bench.tally[SPENT] += bench.tally[PLANNED]
-    bench.tally[TRAILED] += bench.tally[PLANNED]
     bench.tally[PLANNED] = 0
+    leave_moment_if_due(bench.trail, bench.tally[SPENT], bench.values[: pool.counts[MEMBERS]])
 
 
 # `steps` compiles the loop with a scheme's kernels under these names.
@@ -138,6 +135,14 @@ def _evaluated_outside(x: Floats, f: Floats, _: int) -> None:
 
 
 OBJECTIVE_SIGNATURE = numba.void(numba.float64[::1], numba.float64[::1], numba.int64)
+_types: dict[type, Any] = {}
+
+
+def _type_of(part: Bench | Pool | Mating) -> Any:
+    """numba takes long to find these, and they are the same in every run."""
+    if type(part) not in _types:
+        _types[type(part)] = numba.typeof(part)
+    return _types[type(part)]
 
 
 def steps(
@@ -148,9 +153,9 @@ def steps(
     It is compiled once for each scheme. The crossover and objective are function pointers, so any will do.
     """
     mating = Mating(bench.x, pool.f, bench.scale, pool.moves, 0, 0.0, bench.box, bench.rates, pool.rng)
-    cross_signature = numba.void(numba.float64[::1], numba.typeof(mating))
+    cross_signature = numba.void(numba.float64[::1], _type_of(mating))
     pointers = map(numba.types.FunctionType, (cross_signature, OBJECTIVE_SIGNATURE))
-    types = *map(numba.typeof, (bench, state, pool)), *pointers
+    types = _type_of(bench), numba.typeof(state), _type_of(pool), *pointers
     start = specialised(_steps, *types, select=scheme.select, survive=scheme.survive)
     cross = specialised(cross, *cross_signature.args)
     generator: Iterator[int] = start(bench, state, pool, cross, objective or _evaluated_outside)

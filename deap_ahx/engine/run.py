@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from deap_ahx.arrays import Floats
+from deap_ahx.engine import trail
 from deap_ahx.engine.equalities import Correcting
 from deap_ahx.engine.evolution import Evolution
 from deap_ahx.engine.history import History, Moment
@@ -103,24 +104,24 @@ class Run:
         if not pending.out and not pending.fresh:
             self._admit()
 
-    def sprint(self, advance: Callable[[int], bool], until: int) -> None:
+    def sprint(self, advance: Callable[[int], None], until: int) -> None:
         """Let the compiled loop run on. `advance(count)` drives it to that many evaluations, unless time runs out."""
         search = self.search
         assert isinstance(search, Evolution) and not self.pending
         until = min(until, self.spent + search.longest_sprint, self.stopping.budget, self.stopping.next_look)
         search.set_pace(self.stopping.pace(self.spent))
+        trail.follow(search.trail, self.history)
         try:
-            while advance(min(until, self.history.due)):
-                self._note_history(search.spent)
-                if search.spent >= until:
-                    break
+            advance(until)
         finally:
             self.end_sprint()
 
     def end_sprint(self) -> None:
         if not isinstance(self.search, Evolution):
             return
-        admitted, cut_short, plans = self.search.end_sprint()
+        admitted, moments, cut_short, plans = self.search.end_sprint()
+        for moment in moments:
+            self.history.add(moment)
         self.pending.numbered += len(admitted)
         self._note(admitted)
         if len(cut_short):
@@ -192,16 +193,13 @@ class Run:
     def _note(self, admitted: Rows) -> None:
         self.spent += len(admitted)
         self.failures += _failures(admitted, self.problem.signs)
-        self._note_history(self.spent)
+        if self.spent >= self.history.due:
+            self.history.add(Moment(self.spent, *scored(self.search.population().values, self.problem.signs)))
         if admitted.extras:
             self.keepsakes.add(admitted, self.search.population())
         self.record.add(admitted)
         if self.spent >= self.stopping.next_look:
             self.stopping.convergence.look(self.spent, *scored(self.record.archive().values, self.problem.signs))
-
-    def _note_history(self, spent: int) -> None:
-        if spent >= self.history.due:
-            self.history.add(Moment(spent, *scored(self.search.population().values, self.problem.signs)))
 
 
 def _failures(rows: Rows, signs: Floats) -> int:

@@ -28,46 +28,47 @@ class Sprinter:
         self.error: Exception | None = None
         search.steps(self._objective)
 
-    def advance(self, until: int) -> bool:
-        """Run to the end of the batch that reaches `until` evaluations. False if it has to stop short."""
+    def advance(self, until: int) -> None:
+        """Run to the end of the batch that reaches `until` evaluations, or to the `deadline`."""
         self._search.tally[PAUSE_AT] = until
         if self._objective:
             return self._inside_the_loop()
         with self._interrupts:
             return self._by_matrix() if self._problem.vectorized else self._one_by_one()
 
-    def _inside_the_loop(self) -> bool:
+    def _inside_the_loop(self) -> None:
         """The loop evaluates, in strides short enough for Python to notice Ctrl-C."""
         steps = self._search.steps(self._objective)
         while (started := time.monotonic()) < self.deadline:
             self._search.tally[ALLOWANCE] = self._stride
             try:
                 if not next(steps):
-                    return True
+                    return
             except Exception:  # Python will call the function again, and get the whole error
                 self._search.forget_steps()
                 if self._known[: self._search.tally[PLANNED]].all():  # no design waits, so it was not the function
                     raise
-                return False
+                return
             self._stride = min(2 * self._stride, 4096) if time.monotonic() - started < 0.02 else self._stride // 2 + 1
-        return False
 
-    def _by_matrix(self) -> bool:
+    def _by_matrix(self) -> None:
+        problem, first, viewed = self._problem, self._designs[0], 0
         for count in iter(self._search.steps(None).__next__, 0):
             if time.monotonic() > self.deadline:
-                return False
+                return
+            if count != viewed:
+                x, values, known, viewed = self._x[:count], self._values[:count], self._known[:count], count
             try:
-                extras = self._problem.fill(argument := self._x[:count].copy(), self._values[:count])
+                extras = problem.fill(argument := x.copy(), values)
             except Exception as error:
                 self.error = error
-                return False
-            self.altered |= argument[0].tobytes() != self._designs[0].tobytes()
+                return
+            self.altered |= argument[0].tobytes() != first.tobytes()
             if extras:
                 self._search.keep_extras(0, extras)
-            self._known[:count] = True
-        return True
+            known.fill(True)
 
-    def _one_by_one(self) -> bool:
+    def _one_by_one(self) -> None:
         # With a cheap function these lines are most of a run's time, hence the raw views.
         problem, values, known, designs = self._problem, self._values, self._known.data, self._designs
         function, simple = problem.model(), problem.plain and not problem.n_constr
@@ -76,7 +77,7 @@ class Sprinter:
         for count in iter(self._search.steps(None).__next__, 0):
             for child in range(count):
                 if now() > deadline:
-                    return False
+                    return
                 try:
                     argument, extras = designs[child].copy(), None
                     if simple:
@@ -89,10 +90,9 @@ class Sprinter:
                         extras = problem.fill(argument, values[child])
                 except Exception as error:
                     self.error = error
-                    return False
+                    return
                 if extras:
                     self._search.keep_extras(child, [extras])
                 if child == 1 and argument.tobytes() != designs[1].tobytes():
                     self.altered = True
                 known[child] = True
-        return True

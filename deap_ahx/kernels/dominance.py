@@ -94,10 +94,12 @@ def _rank_by_tips(f: Floats, violation: Floats, order: Ints, rank: Ints) -> int:
     for i, row in enumerate(order):
         if i > 0 and precedes(f, violation, order[i - 1], row):  # a copy shares the front of the row before
             least = fronts if violation[order[i - 1]] < violation[row] else least
-            front, untried = least, fronts - least
-            while untried:
-                front += (untried + 1) // 2 * (tips[front + (untried - 1) // 2] <= f[row, 0])
-                untried //= 2
+            front, end = least, fronts
+            while end - front > _LANES:  # among fewer, counting is quicker
+                middle = (front + end) >> 1
+                front, end = (middle + 1, end) if tips[middle] <= f[row, 0] else (front, middle)
+            for tip in tips[front:end]:
+                front += tip <= f[row, 0]
         rank[row], tips[front], fronts = front, f[row, 0], max(fronts, front + 1)
     return fronts
 

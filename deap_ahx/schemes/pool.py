@@ -89,7 +89,7 @@ class Scheme:
             transfers=np.zeros((MAX_REPLACEMENTS * rows, 2), np.int64),
             counts=np.zeros(2, np.int64),
             rng=rng,
-            signs=signs,
+            signs=signs.copy(),  # to numba, a read-only array is of another type
             classic=classic,
             pop_size=pop_size,
             first_child=first_child,
