@@ -42,7 +42,8 @@ def sleepy(x):
 @pytest.mark.parametrize("long_log", [0, 10**9], ids=["journal", "zip"])
 def test_a_run_killed_at_twenty_random_moments_ends_as_the_unbroken_one(tmp_path, monkeypatch, method, long_log):
     monkeypatch.setattr(saver, "_LONG_LOG", long_log)
-    monkeypatch.setattr(saver, "_WORK_A_SAVE", 0)  # so that many kills land within a save
+    monkeypatch.setattr(saver, "_WORK_A_SAVE", 0 if long_log else 8)  # a journal's rows go ahead between saves
+    monkeypatch.setattr(saver, "_MOST_UNWRITTEN", long_log)  # so that many kills land within a write
     path, options = tmp_path / "run", {**SMALL, **method, "max_evaluations": 1500}
     unbroken, reached = optimize(toy(), **options), [0]
     for _ in range(20):

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import threading
 import time
 
 import numpy as np
@@ -33,6 +34,10 @@ class Writer:
         self.journal.prepare(resuming.saved(self.optimizer.run))()
         return self.path.read_bytes()
 
+    def write_ahead(self):
+        self.run()
+        self.journal.write_ahead(self.optimizer.run.record.log(self.journal.rows).saved())
+
     def is_on_disk(self):
         stored, live = Optimizer.load(self.path).result(), self.optimizer.result()
         return same(stored, live) and np.array_equal(stored.log.x, live.log.x)
@@ -61,6 +66,15 @@ def test_a_save_only_appends_and_counts_once_it_is_whole(writer):
     for end in np.linspace(len(old), len(new), 20).astype(int):
         writer.path.write_bytes(old + new[len(old) : end])
         assert Optimizer.load(writer.path).evaluations == 200
+
+
+def test_rows_written_ahead_are_written_once_and_count_only_with_the_next_save(writer):
+    writer.save()
+    writer.write_ahead()
+    writer.write_ahead()
+    rows = writer.optimizer.result().log.x[400:].tobytes()
+    assert rows in writer.path.read_bytes() and len(Optimizer.load(writer.path).result().log) == 200
+    assert writer.save().count(rows) == 1 and writer.is_on_disk()
 
 
 def test_a_save_holds_the_moment_at_which_it_was_prepared(writer):
@@ -94,20 +108,33 @@ def test_a_later_journal_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("meddle", [os.remove, lambda path: os.truncate(path, 99), lambda path: Writer(path, 2).save()])
-def test_a_file_that_was_removed_cut_or_replaced_is_written_anew(writer, meddle):
+@pytest.mark.parametrize("ahead", [False, True])
+def test_a_file_that_was_removed_cut_or_replaced_is_written_anew(writer, meddle, ahead):
     writer.save()
     meddle(writer.path)
+    if ahead:
+        writer.write_ahead()
     writer.save()
     assert writer.is_on_disk()
 
 
-def test_extras_that_begin_late_stay_with_their_rows(tmp_path, monkeypatch):
+def test_a_copy_that_lacks_the_rows_written_ahead_is_written_anew(writer):
+    copy = writer.save()
+    writer.write_ahead()
+    writer.path.write_bytes(copy)
+    writer.save()
+    assert writer.is_on_disk()
+
+
+@pytest.mark.parametrize("limit", ["_PRECIOUS", "_MOST_UNWRITTEN"], ids=["saved", "written ahead"])
+def test_extras_that_begin_late_stay_with_their_rows(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(saver, "_LONG_LOG", 0)
-    monkeypatch.setattr(saver, "_PRECIOUS", 0)
+    monkeypatch.setattr(saver, limit, 0)
     calls = []
 
     def model(x):
         calls.append(x)
+        time.sleep(0.001)
         return {"a": x, "b": -x} | ({"note": str(x)} if 30 < len(calls) < 40 else {})
 
     problem = Problem.named(model, {"x": Real(0, 1)}, minimize=["a", "b"])
@@ -117,8 +144,9 @@ def test_extras_that_begin_late_stay_with_their_rows(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("failures", [1, 10**6])
-def test_a_failed_write_is_tried_again_and_a_lasting_one_stops_the_run(tmp_path, monkeypatch, failures):
-    path, fsync, calls = tmp_path / "run", os.fsync, []
+@pytest.mark.parametrize("work_a_save", [0, 10**6], ids=["saved", "written ahead"])
+def test_a_failed_write_is_tried_again_and_a_lasting_one_stops_the_run(tmp_path, monkeypatch, failures, work_a_save):
+    path, fsync, calls, threads = tmp_path / "run", os.fsync, [], set(threading.enumerate())
 
     def full_disk(descriptor):
         calls.append(descriptor)
@@ -128,7 +156,8 @@ def test_a_failed_write_is_tried_again_and_a_lasting_one_stops_the_run(tmp_path,
 
     monkeypatch.setattr(os, "fsync", full_disk)
     monkeypatch.setattr(saver, "_LONG_LOG", 0)
-    monkeypatch.setattr(saver, "_WORK_A_SAVE", 0)
+    monkeypatch.setattr(saver, "_WORK_A_SAVE", work_a_save)
+    monkeypatch.setattr(saver, "_MOST_UNWRITTEN", 0)
     problem, options = toy(lambda x: time.sleep(0.001) or zdt1(x)), {"checkpoint": path, "callback": lambda _: None}
     if failures == 1:
         optimize(problem, pop_size=10, max_evaluations=200, **options)
@@ -137,6 +166,7 @@ def test_a_failed_write_is_tried_again_and_a_lasting_one_stops_the_run(tmp_path,
         with pytest.raises(OSError, match="no space") as caught:
             optimize(problem, pop_size=10, max_evaluations=5000, **options)
         assert Optimizer.load(path).evaluations == 0 < caught.value.optimizer.evaluations < 5000
+    assert set(threading.enumerate()) <= threads
 
 
 def test_a_zip_goes_on_in_its_second_file_until_it_is_saved_anew(tmp_path):

@@ -156,7 +156,8 @@ def steps(
     cross_signature = numba.void(numba.float64[::1], _type_of(mating))
     pointers = map(numba.types.FunctionType, (cross_signature, OBJECTIVE_SIGNATURE))
     types = _type_of(bench), numba.typeof(state), _type_of(pool), *pointers
-    start = specialised(_steps, *types, select=scheme.select, survive=scheme.survive)
+    # Letting go of the GIL lets the checkpoint be written meanwhile, but getting it back is too dear for each child.
+    start = specialised(_steps, *types, nogil=not scheme.steady, select=scheme.select, survive=scheme.survive)
     cross = specialised(cross, *cross_signature.args)
     generator: Iterator[int] = start(bench, state, pool, cross, objective or _evaluated_outside)
     return generator

@@ -147,7 +147,7 @@ def finish(
     run, interrupts = optimizer.run, Interrupts()
     if run.problem.function is None:
         raise ValueError("this problem has no function; give it one, or use Optimizer's ask and tell")
-    saver = None if checkpoint is None else Saver(checkpoint, lambda: resuming.saved(run), run.record.log_bytes)
+    saver = None if checkpoint is None else _saver(run, checkpoint)
     try:
         with interrupts.held(), contextlib.ExitStack() as stack:
             if saver:
@@ -165,6 +165,10 @@ def finish(
         add_note(error, f"The run so far, {optimizer.evaluations:,} evaluations, is this error's `optimizer`.")
         raise
     return run.result(stopped_by).checked(run.last_error)
+
+
+def _saver(run: Run, path: str | PathLike[str]) -> Saver:
+    return Saver(path, lambda: resuming.saved(run), lambda row: run.record.log(row).saved(), run.record.log_bytes)
 
 
 def _status(run: Run) -> Status:

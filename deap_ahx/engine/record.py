@@ -68,8 +68,8 @@ class Record:
     def full(self) -> bool:
         return self._overflow is not None
 
-    def log(self) -> Rows:
-        return self._log.rows()
+    def log(self, start: int = 0) -> Rows:
+        return self._log.rows(start)
 
     def log_bytes(self) -> int:
         return self._claimed

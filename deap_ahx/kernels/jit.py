@@ -41,12 +41,12 @@ def lean_helper(function: F) -> F:
 
 
 @functools.cache
-def specialised(function: Any, *arguments: Any, **callees: Any) -> Any:
+def specialised(function: Any, *arguments: Any, nogil: bool = False, **callees: Any) -> Any:
     """A kernel compiled now for just these argument types, in which global names stand for the kernels in `callees`.
 
     It gets cache files of its own: processes that add different signatures to one index can mix them up.
     """
-    return _cached(function.py_func, _options[function], arguments, **callees)
+    return _cached(function.py_func, _options[function] | {"nogil": nogil}, arguments, **callees)
 
 
 @functools.cache
@@ -67,7 +67,7 @@ def _cached(function: Any, options: dict[str, Any], signature: tuple[Any, ...] |
     # numba watches only a function's own file, and names cache files after the function. So a checksum of
     # all compiled sources goes into the name, and an edited helper never runs stale.
     origins = [f"{each.__module__}.{each.__name__}" for each in helpers.values()]
-    twin.__qualname__ = f"{twin.__name__}_{zlib.crc32(str((signature, origins)).encode(), _checksum()):x}"
+    twin.__qualname__ = f"{twin.__name__}_{zlib.crc32(str((signature, origins, options)).encode(), _checksum()):x}"
     in_checksum = all(origin.startswith("deap_ahx.") for origin in origins)
     try:
         compiled = numba.njit(signature, cache=in_checksum, **options)(twin)

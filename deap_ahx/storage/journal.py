@@ -1,7 +1,8 @@
 """The checkpoint of a long run, which grows by what is new, so that a save costs no more as the log gets longer.
 
 After the head, each save is two blocks: the log's new rows, then the rest of the state. The head says how much of
-the file counts and is written last, so a kill at any moment leaves a whole save.
+the file counts and is written last, so a kill at any moment leaves a whole save. Rows that are written ahead
+of a save have an empty state, and count once that save does.
 """
 
 import contextlib
@@ -31,43 +32,53 @@ _BLOCK = struct.Struct("<QQI")  # bytes of JSON, bytes of the arrays that it lis
 class Journal:
     def __init__(self, path: str | PathLike[str]) -> None:
         self._path, self._stamp = path, secrets.token_bytes(8)
-        self._length = self._logged = self._state_bytes = 0
+        self.rows = 0  # of the log that are in the file, whether or not they count yet
+        self._length = self._end = self._state_bytes = 0
+
+    @property
+    def begun(self) -> bool:
+        return self._length > 0
 
     def prepare(self, tree: Tree) -> Callable[[], None]:
         """A function that saves `tree` as it is now, even while the run goes on. Logged rows never change."""
         log = take_log(tree)
         return functools.partial(self._save, log, b"".join(_block(tree)))
 
+    def write_ahead(self, new_rows: Tree) -> None:
+        """Spare the next save these rows."""
+        self._append(new_rows, b"".join(_block({})), seal=False)
+
     def _save(self, log: Tree, state: bytes) -> None:
-        outdated = self._state_bytes > self._length / 2 + len(state)
-        if outdated or not self._appended(log, state):
+        outdated = self._state_bytes > self._end / 2 + len(state)
+        if outdated or not self._append({name: part[self.rows :] for name, part in log.items()}, state, seal=True):
             with replacing(self._path) as file:
                 file.seek(_HEAD.size)
                 file.writelines([*_block(log), state])
-                length = self._seal(file)
-            self._length, self._state_bytes = length, 0
-        self._logged = len(log["x"])
+                end = file.tell()
+                self._seal(file, end)
+            self.rows, self._length, self._end, self._state_bytes = len(log["x"]), end, end, 0
         self._state_bytes += len(state)
 
-    def _appended(self, log: Tree, state: bytes) -> bool:
-        """False if the file is not as the last save left it."""
+    def _append(self, new_rows: Tree, state: bytes, seal: bool) -> bool:
+        """False if the file is not as the last write left it."""
         with contextlib.suppress(FileNotFoundError), open(self._path, "r+b") as file:
-            if file.read(_HEAD.size) == self._head(self._length) and file.seek(0, os.SEEK_END) >= self._length:
-                file.seek(self._length)
-                file.writelines([*_block({name: part[self._logged :] for name, part in log.items()}), state])
+            if file.read(_HEAD.size) == self._head(self._length) and file.seek(0, os.SEEK_END) >= self._end:
+                file.seek(self._end)
+                file.writelines([*_block(new_rows), state])
                 flush_to_disk(file)
-                length = self._seal(file)
-                flush_to_disk(file)
-                self._length = length
+                end = file.tell()
+                if seal:
+                    self._seal(file, end)
+                    flush_to_disk(file)
+                    self._length = end
+                self.rows, self._end = self.rows + len(new_rows["x"]), end
                 return True
         return False
 
-    def _seal(self, file: IO[bytes]) -> int:
-        """Make all that has been written count. Returns its length."""
-        length = file.tell()
+    def _seal(self, file: IO[bytes], length: int) -> None:
+        """Make so much of the file count."""
         file.seek(0)
         file.write(self._head(length))
-        return length
 
     def _head(self, length: int) -> bytes:
         return _HEAD.pack(SIGNATURE, VERSION, self._stamp, length)
