@@ -124,7 +124,10 @@ def test_a_later_format_is_refused(tmp_path):
     "fixture", sorted(ROOT.glob("tests/fixtures/checkpoint-*/*")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_each_format_opens_whole_and_goes_on(tmp_path, fixture):
-    """Each fixture is a run of ZDT1 with 3 variables, stopped between ask and tell after 12 of 60 evaluations."""
+    """Each fixture is a run of ZDT1 with 3 variables, stopped between ask and tell after 12 of 60 evaluations.
+
+    The journal of SPEA2 has rows written ahead, both before and after its last save.
+    """
     path, version = shutil.copy(fixture, tmp_path), int(fixture.parent.name[-1])
     method = dict(zip(("algorithm", "crossover"), fixture.stem.split("-"), strict=True))
     optimizer = Optimizer.load(path)

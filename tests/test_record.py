@@ -135,6 +135,27 @@ def test_the_history_is_dense_and_reaches_the_stop(stop):
     assert moments[0] == 100 and moments[-1] == stop and min(32, stop / 100) <= len(moments) <= 66
 
 
+@each_scheme
+@pytest.mark.parametrize("batch_size", [4, 6])
+def test_long_sprints_leave_the_history_and_log_of_ask_and_tell(method, batch_size):
+    """With so many variables the run is several sprints, within which the history's steps widen."""
+    problem = toy(lambda x: np.column_stack(zdt1(x.T)), n_var=100, vectorized=True)
+    options = {"pop_size": 6, "batch_size": batch_size, "max_evaluations": 1601, "seed": 1, **method}
+    optimizer, sprinted = Optimizer(problem, **options), optimize(problem, **options)
+    while not optimizer.done:
+        optimizer.tell(problem(optimizer.ask()))
+    assert same(sprinted, optimizer.result()) and np.array_equal(sprinted.log.f, optimizer.result().log.f)
+
+
+def test_a_problem_whose_arrays_are_read_only_runs_alike():
+    """As one is that was unpickled into shared memory."""
+    problem, expected = toy(), optimize(toy(), **SMALL)
+    for part in vars(problem).values():
+        if isinstance(part, np.ndarray):
+            part.flags.writeable = False
+    assert same(optimize(problem, **SMALL), expected)
+
+
 def test_a_stop_by_a_callback_explains_itself():
     with pytest.warns(UserWarning, match="callback returned 5"):
         optimize(toy(), callback=lambda _: 5, **SMALL)

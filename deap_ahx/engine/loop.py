@@ -12,7 +12,7 @@ from deap_ahx.kernels.rng import uniform
 from deap_ahx.kernels.rows import copy_into, rescale
 from deap_ahx.kernels.schedule import progress_at
 from deap_ahx.kernels.scoring import score
-from deap_ahx.kernels.variation import Box, Mating, Rates, inherit_choices, mutate, repair
+from deap_ahx.kernels.variation import Box, Mating, Rates, inherit_choices, mutate_by_hazard, mutation_hazard, repair
 from deap_ahx.problems.benchmark import Objective
 from deap_ahx.schemes.pool import MEMBERS, TRANSFERS, Pool, Scheme
 
@@ -57,6 +57,7 @@ def _breed(bench: Bench, pool: Pool, count: int, cross: Cross) -> None:
     if spent % pool.pop_size < count:  # about once a generation
         rescale(members, bench.scale)
     lost = len(bench.weights) > 0 and not pool.classic and _none_feasible(pool)
+    hazard = mutation_hazard(rates.mutations, len(box.low))
     for i in range(count):
         child, parents = bench.x[pool.first_child + i], pool.parents[i]
         alone = pool.moves[i] < 0
@@ -67,7 +68,7 @@ def _breed(bench: Bench, pool: Pool, count: int, cross: Cross) -> None:
         else:
             copy_into(child, bench.x[parents[0]])
         leap = lost and uniform(pool.rng) < 0.5
-        mutate(child, box, 0.0 if alone else rates.mutations, 0.0 if leap else rates.mutation_eta, pool.rng)
+        mutate_by_hazard(child, box, 0.0 if alone else hazard, 0.0 if leap else rates.mutation_eta, pool.rng)
         bench.known[i] = False
 
 

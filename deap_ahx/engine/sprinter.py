@@ -3,6 +3,8 @@
 import struct
 import time
 
+import numpy as np
+
 from deap_ahx.engine.compiled_objective import compiled_objective
 from deap_ahx.engine.evolution import Evolution
 from deap_ahx.engine.loop import ALLOWANCE, PAUSE_AT, PLANNED
@@ -53,19 +55,22 @@ class Sprinter:
 
     def _by_matrix(self) -> None:
         problem, first, viewed = self._problem, self._designs[0], 0
+        function, simple = problem.model(), not problem.n_constr
         for count in iter(self._search.steps(None).__next__, 0):
             if time.monotonic() > self.deadline:
                 return
             if count != viewed:
                 x, values, known, viewed = self._x[:count], self._values[:count], self._known[:count], count
             try:
-                extras = problem.fill(argument := x.copy(), values)
+                output = function(argument := x.copy())
+                if simple and type(output) is np.ndarray and output.dtype == float and output.shape == values.shape:
+                    values[...] = output
+                elif extras := problem.store(output, values):
+                    self._search.keep_extras(0, extras)
             except Exception as error:
                 self.error = error
                 return
             self.altered |= argument[0].tobytes() != first.tobytes()
-            if extras:
-                self._search.keep_extras(0, extras)
             known.fill(True)
 
     def _one_by_one(self) -> None:

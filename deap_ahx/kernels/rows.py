@@ -43,7 +43,7 @@ def column(f: Floats, k: int) -> Floats:
 def sort_by(order: Ints, key: Floats) -> None:
     """Sort `order` in place by ascending key[order[i]]: a stable merge sort, linear on input sorted either way."""
     count = len(order)
-    keys, spare_keys, spare = np.empty(count, np.float64), np.empty(count, np.float64), np.empty(count, np.int64)
+    keys = np.empty(count, np.float64)
     ascending = descending = True
     for i in range(count):
         keys[i] = key[order[i]] if key[order[i]] < np.inf else np.inf  # NaN would leave a place unfilled
@@ -51,10 +51,11 @@ def sort_by(order: Ints, key: Floats) -> None:
         descending &= i == 0 or keys[i - 1] >= keys[i]
     if ascending:
         return
+    spare = np.empty(count, np.int64)
     if descending:  # as a front of two objectives is, in one of them
         _reverse(order, keys, spare)
         return
-    starts = np.empty(2 * min(count, _RUN) + 1, np.int64)
+    spare_keys, starts = np.empty(count, np.float64), np.empty(2 * min(count, _RUN) + 1, np.int64)
     for start in range(0, count, _RUN):
         run = slice(start, start + _RUN)
         _sort_roughly(order[run], keys[run], spare[run], spare_keys[run], starts)

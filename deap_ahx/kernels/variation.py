@@ -121,15 +121,24 @@ def _mutated_gene(value: float, low: float, up: float, integer: bool, eta: float
     return clip(value + side * step, low, up)
 
 
+@lean_helper
+def mutation_hazard(mutations: float, n_var: int) -> float:
+    """Minus the log of the chance that a gene is not mutated."""
+    return -math.log1p(-min(mutations / n_var, 1.0))
+
+
 @lean_kernel
 def mutate(child: Floats, box: Box, mutations: float, eta: float, rng: Rng) -> None:
-    """Mutate each gene with chance mutations / n. One geometric draw skips to the next such gene."""
-    if mutations <= 0.0:
-        return
-    per_gene = math.log1p(-min(mutations / len(child), 1.0))
+    """Mutate each gene with chance mutations / n."""
+    mutate_by_hazard(child, box, mutation_hazard(mutations, len(child)), eta, rng)
+
+
+@lean_helper
+def mutate_by_hazard(child: Floats, box: Box, hazard: float, eta: float, rng: Rng) -> None:
+    """One geometric draw skips to the next gene to mutate."""
     i = -1
-    while True:
-        skip = math.log(1.0 - uniform(rng)) / per_gene
+    while hazard > 0.0:
+        skip = -math.log(1.0 - uniform(rng)) / hazard
         if skip >= len(child) - 1 - i:
             return
         i += 1 + int(skip)
