@@ -1,5 +1,6 @@
 """The record and the stops: long runs, saving, asynchronous workers, convergence, and the schedule with no budget."""
 
+import functools
 import resource
 import statistics
 import sys
@@ -13,17 +14,17 @@ from deap.benchmarks import zdt1
 from scipy import stats
 from timing import header, row, tally
 
-from deap_ahx import Optimizer, Problem, get_problem, hypervolume, optimize
+from deap_ahx import Optimizer, Problem, Real, get_problem, hypervolume, optimize
 from deap_ahx.problems.catalogue import PROBLEMS
 
 warnings.filterwarnings("ignore", "the log is full")
 
 
-def timed(problem, budget, saving=False):
+def timed(problem, budget, saving=False, **options):
     """Seconds for each evaluation."""
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        optimize(problem, max_evaluations=budget, seed=1, checkpoint=f"{folder}/run" if saving else None)
+        optimize(problem, max_evaluations=budget, seed=1, checkpoint=f"{folder}/run" if saving else None, **options)
         return (time.perf_counter() - started) / budget
 
 
@@ -51,21 +52,32 @@ def long_runs():
 
 
 def saving():
-    """ZDT1 in three forms, with and without a checkpoint in turn."""
+    """ZDT1 in several forms, with and without a checkpoint in turn."""
 
     def with_numpy(x):
         g = 1 + 9 * x[1:].sum() / 29
         return x[0], g - (x[0] * g) ** 0.5
 
-    forms = {"compiled": "zdt1", "NumPy": Problem(with_numpy, 0, 1, n_var=30), "DEAP's": Problem(zdt1, 0, 1, n_var=30)}
+    def with_an_extra(a, b, c, d):
+        g = 1 + 3 * (b + c + d)
+        return {"f1": a, "f2": g - (a * g) ** 0.5, "g": g}
+
+    named = Problem.named(with_an_extra, dict.fromkeys("abcd", Real(0, 1)), minimize=["f1", "f2"])
+    forms = {
+        "with NumPy": functools.partial(timed, Problem(with_numpy, 0, 1, n_var=30)),
+        "DEAP's": functools.partial(timed, Problem(zdt1, 0, 1, n_var=30)),
+        "compiled": functools.partial(timed, "zdt1"),
+        "compiled, in `moead`": functools.partial(timed, "zdt1", algorithm="moead"),
+        "named, with 4 variables and an extra": functools.partial(timed, named),
+    }
     lengths = {25_000: 31, 250_000: 11, 2_500_000: 5}
     header("ZDT1", "microseconds an evaluation", *(f"saving's share at {budget:,}" for budget in lengths))
-    for form, problem in forms.items():
+    for form, seconds in forms.items():
         shares = [
-            statistics.median(1 - timed(problem, budget) / timed(problem, budget, True) for _ in range(rounds))
+            statistics.median(1 - seconds(budget) / seconds(budget, True) for _ in range(rounds))
             for budget, rounds in lengths.items()
         ]
-        row(form, f"{1e6 * timed(problem, 25_000):.1f}", *(f"{share:.0%}" for share in shares))
+        row(form, f"{1e6 * seconds(25_000):.1f}", *(f"{share:.0%}" for share in shares))
 
 
 def asynchronous():
