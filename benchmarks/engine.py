@@ -70,7 +70,7 @@ def saving():
         "compiled, in `moead`": functools.partial(timed, "zdt1", algorithm="moead"),
         "named, with 4 variables and an extra": functools.partial(timed, named),
     }
-    lengths = {25_000: 31, 250_000: 11, 2_500_000: 5}
+    lengths = {25_000: 101, 250_000: 31, 2_500_000: 5}
     header("ZDT1", "microseconds an evaluation", *(f"saving's share at {budget:,}" for budget in lengths))
     for form, seconds in forms.items():
         shares = [

@@ -1,4 +1,4 @@
-"""Compiled sorting and niching, against literal versions."""
+"""Compiled sorting, grouping and niching, against literal versions."""
 
 import literal
 import numba
@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from deap_ahx.kernels.cells import least_in_each_cell
 from deap_ahx.kernels.dominance import sort_fronts
 from deap_ahx.kernels.niching import associate, estimate_widths
 from deap_ahx.kernels.rows import sort_by
@@ -56,6 +57,13 @@ def test_each_of_thousands_of_rows_is_in_the_front_after_the_last_that_dominates
     rank = np.searchsorted(ends, rows.argsort(), "right")
     beats = (f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)
     assert np.array_equal(rank, (beats * (rank[:, None] + 1)).max(axis=0))
+
+
+@given(st.lists(st.tuples(st.integers(-3, 3) | st.integers(-(2**63), 2**63 - 1), st.integers(0, 2)), min_size=1))
+def test_each_cell_keeps_its_first_cheapest_point_though_hashes_clash(points):
+    cells, cost = np.array(points, np.int64).T.copy()
+    expected = [min(np.flatnonzero(cells == cell), key=cost.__getitem__) for cell in set(cells)]
+    assert sorted(least_in_each_cell(cells, cost.astype(float))) == sorted(expected)
 
 
 @pytest.mark.parametrize("n_obj", [1, 3, 8])

@@ -4,6 +4,7 @@ import numpy as np
 
 from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.indicators import least_violating, non_dominated
+from deap_ahx.kernels.cells import least_in_each_cell
 
 _SIEVE_CELLS = 2**14
 _FINEST_GRID = 20  # halvings of each objective's range
@@ -41,21 +42,19 @@ def plainly_dominated(f: Floats, typical: int) -> Flags:
 def _one_a_cell(f: Floats, size: int) -> Flags:
     """The front's ends, and the row with the least sum in each cell of the finest grid that leaves room for all."""
     scaled = np.array([_scaled(column, column) for column in f.T])
-    ends = scaled.argmin(axis=1)[: size - 1]
+    ends, sums = scaled.argmin(axis=1)[: size - 1], scaled.sum(axis=0)
     mixers = np.random.default_rng(0).integers(2**63, size=(len(scaled), 1))
 
-    def cells(halvings: float) -> Ints:
-        return np.asarray(((scaled * (2**halvings - 0.5)).astype(np.int64) * mixers).sum(axis=0))
+    def one_a_cell(halvings: float) -> Ints:
+        return least_in_each_cell(((scaled * (2**halvings - 0.5)).astype(np.int64) * mixers).sum(axis=0), sums)
 
     coarse, fine = 0.0, float(_FINEST_GRID)
     for _ in range(_BISECTIONS):
         middle = (coarse + fine) / 2
-        fits = np.count_nonzero(np.diff(np.sort(cells(middle)))) < size - len(ends)
+        fits = len(one_a_cell(middle)) <= size - len(ends)
         coarse, fine = (middle, fine) if fits else (coarse, middle)
-    order = scaled.sum(axis=0).argsort(kind="stable")
-    _, firsts = np.unique(cells(coarse)[order], return_index=True)
     chosen = np.zeros(len(f), np.bool_)
-    chosen[order[firsts]] = chosen[ends] = True
+    chosen[one_a_cell(coarse)] = chosen[ends] = True
     return chosen
 
 
