@@ -51,6 +51,26 @@ def long_runs():
         row(f"{budget:,}", *(f"{ratio:.2f}x" for ratio in ratios), f"{megabytes() - at_first:.0f}")
 
 
+def long_runs_with_many_objectives():
+    """A full log forces the filtering that a short run leaves until its archive is read."""
+
+    def seconds(problem, budget):
+        started = time.perf_counter()
+        result = optimize(problem, max_evaluations=budget, seed=1)
+        returned = time.perf_counter()
+        _ = result.archive
+        return (np.array([returned, time.perf_counter()]) - started) / budget
+
+    def slowing(problem):
+        short = np.median([seconds(problem, 25_000) for _ in range(9)], axis=0)
+        return seconds(problem, 2_500_000) / short
+
+    header("DTLZ2's objectives", "time for each of 2,500,000 beside 25,000", "with the archive read")
+    for n_obj in (4, 5, 8):
+        problem = get_problem("dtlz2", n_obj=n_obj, n_var=n_obj + 9)
+        row(n_obj, *(f"{ratio:.2f}x" for ratio in np.median([slowing(problem) for _ in range(5)], axis=0)))
+
+
 def saving():
     """ZDT1 in several forms, with and without a checkpoint in turn."""
 
@@ -140,6 +160,6 @@ def _volumes(problem, crossover, size, seed, stops):
 
 
 if __name__ == "__main__":
-    for part in (long_runs, saving, asynchronous, convergence, no_budget):
+    for part in (long_runs, long_runs_with_many_objectives, saving, asynchronous, convergence, no_budget):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
