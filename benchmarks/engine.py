@@ -28,16 +28,20 @@ def timed(problem, budget, saving=False, **options):
         return (time.perf_counter() - started) / budget
 
 
-def long_runs():
-    """Each long run stands between short ones, since the machine's pace drifts."""
+def slowing(seconds, problem, budget):
+    """A long run beside short ones. It stands between them, since the machine's pace drifts."""
 
-    def short(name):
-        return statistics.mean(timed(name, 25_000) for _ in range(10))
+    def short():
+        return np.mean([seconds(problem, 25_000) for _ in range(10)], axis=0)
 
-    def slowing(name, budget):
-        before, long, after = short(name), timed(name, budget), short(name)
+    def ratio():
+        before, long, after = short(), seconds(problem, budget), short()
         return 2 * long / (before + after)
 
+    return np.median([ratio() for _ in range(7)], axis=0)
+
+
+def long_runs():
     def megabytes():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
@@ -47,7 +51,7 @@ def long_runs():
     at_first = megabytes()
     header("evaluations", *(f"time for each beside 25,000, {name.upper()}" for name in names), "memory added, MB")
     for budget in (250_000, 2_500_000):
-        ratios = [statistics.median(slowing(name, budget) for _ in range(7)) for name in names]
+        ratios = [slowing(timed, name, budget) for name in names]
         row(f"{budget:,}", *(f"{ratio:.2f}x" for ratio in ratios), f"{megabytes() - at_first:.0f}")
 
 
@@ -61,14 +65,10 @@ def long_runs_with_many_objectives():
         _ = result.archive
         return (np.array([returned, time.perf_counter()]) - started) / budget
 
-    def slowing(problem):
-        short = np.median([seconds(problem, 25_000) for _ in range(9)], axis=0)
-        return seconds(problem, 2_500_000) / short
-
     header("DTLZ2's objectives", "time for each of 2,500,000 beside 25,000", "with the archive read")
     for n_obj in (4, 5, 8):
         problem = get_problem("dtlz2", n_obj=n_obj, n_var=n_obj + 9)
-        row(n_obj, *(f"{ratio:.2f}x" for ratio in np.median([slowing(problem) for _ in range(5)], axis=0)))
+        row(n_obj, *(f"{ratio:.2f}x" for ratio in slowing(seconds, problem, 2_500_000)))
 
 
 def saving():
