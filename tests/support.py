@@ -105,3 +105,8 @@ def over(pairs):
     """Runs a test with `method`, the options that name each of these pairings."""
     methods = [{"algorithm": algorithm, "crossover": crossover} for algorithm, crossover in pairs]
     return pytest.mark.parametrize("method", methods, ids=["-".join(pair) for pair in pairs])
+
+
+def bar(a, b, c, d):
+    """The model of the pickled toolbox, which finds it by this name."""
+    return {"cost": a + len(c), "mass": b - a, "sag": d}
