@@ -39,8 +39,8 @@ def _suggest(trial, name, variable):
     return trial.suggest_float(name, variable.low, variable.up, step=variable.step, log=variable.log)
 
 
-def _with_optuna(sampler, case, budget):
-    recorder = Recorder(case)
+def with_optuna(sampler, recorder, budget):
+    case = recorder.case
 
     def objective(trial):
         (f,), (g,) = recorder([[_suggest(trial, *item) for item in case.variables.items()]])
@@ -53,11 +53,11 @@ def _with_optuna(sampler, case, budget):
 
 
 def optuna_tpe(case, budget, seed):
-    return _with_optuna(optuna.samplers.TPESampler(seed=seed), case, budget)
+    return with_optuna(optuna.samplers.TPESampler(seed=seed), Recorder(case), budget)
 
 
 def optuna_nsga2(case, budget, seed):
-    return _with_optuna(optuna.samplers.NSGAIISampler(seed=seed), case, budget)
+    return with_optuna(optuna.samplers.NSGAIISampler(seed=seed), Recorder(case), budget)
 
 
 def _with_pymoo(algorithm, case, budget, seed):
