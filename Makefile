@@ -14,6 +14,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/.bench
 	for script in versus_peers versus_deap progress engine named_models many_objectives few_evaluations files workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done

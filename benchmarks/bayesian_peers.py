@@ -69,7 +69,9 @@ def botorch(case, budget, seed):
 
 def _acquisition(case, x, y, choices):
     columns = y.split(1, dim=1)
-    model = ModelListGP(*(MixedSingleTaskGP(x, each, choices) if choices else SingleTaskGP(x, each) for each in columns))
+    model = ModelListGP(
+        *(MixedSingleTaskGP(x, each, choices) if choices else SingleTaskGP(x, each) for each in columns)
+    )
     fit_gpytorch_mll(SumMarginalLogLikelihood(model.likelihood, model))
     limits = [lambda samples, k=k: samples[..., k] for k in range(case.n_obj, y.shape[1])]
     options = {"sampler": SobolQMCNormalSampler(torch.Size([128])), "constraints": limits or None}

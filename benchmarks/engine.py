@@ -1,7 +1,5 @@
-"""The record and the stops: long runs, saving, asynchronous workers, convergence, and the schedule with no budget."""
+"""The record and the stops: saving, asynchronous workers, convergence, and the schedule with no budget."""
 
-import functools
-import resource
 import statistics
 import sys
 import tempfile
@@ -14,8 +12,8 @@ from deap.benchmarks import zdt1
 from scipy import stats
 from timing import header, row, tally
 
-from deap_ahx import Optimizer, Problem, Real, get_problem, hypervolume, optimize
-from deap_ahx.problems.catalogue import PROBLEMS
+from deap_ahx import Optimizer, Problem, get_problem, hypervolume, optimize
+from deap_ahx.benchmarks.catalogue import PROBLEMS
 
 warnings.filterwarnings("ignore", "the log is full")
 
@@ -28,76 +26,13 @@ def timed(problem, budget, saving=False, **options):
         return (time.perf_counter() - started) / budget
 
 
-def slowing(seconds, problem, budget):
-    """A long run beside short ones. It stands between them, since the machine's pace drifts."""
-
-    def short():
-        return np.mean([seconds(problem, 25_000) for _ in range(10)], axis=0)
-
-    def ratio():
-        before, long, after = short(), seconds(problem, budget), short()
-        return 2 * long / (before + after)
-
-    return np.median([ratio() for _ in range(7)], axis=0)
-
-
-def long_runs():
-    def megabytes():
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-    names = "zdt1", "dtlz2"
-    for name in names:
-        timed(name, 1000)
-    at_first = megabytes()
-    header("evaluations", *(f"time for each beside 25,000, {name.upper()}" for name in names), "memory added, MB")
-    for budget in (250_000, 2_500_000):
-        ratios = [slowing(timed, name, budget) for name in names]
-        row(f"{budget:,}", *(f"{ratio:.2f}x" for ratio in ratios), f"{megabytes() - at_first:.0f}")
-
-
-def long_runs_with_many_objectives():
-    """A full log forces the filtering that a short run leaves until its archive is read."""
-
-    def seconds(problem, budget):
-        started = time.perf_counter()
-        result = optimize(problem, max_evaluations=budget, seed=1)
-        returned = time.perf_counter()
-        _ = result.archive
-        return (np.array([returned, time.perf_counter()]) - started) / budget
-
-    header("DTLZ2's objectives", "time for each of 2,500,000 beside 25,000", "with the archive read")
-    for n_obj in (4, 5, 8):
-        problem = get_problem("dtlz2", n_obj=n_obj, n_var=n_obj + 9)
-        row(n_obj, *(f"{ratio:.2f}x" for ratio in slowing(seconds, problem, 2_500_000)))
-
-
 def saving():
-    """ZDT1 in several forms, with and without a checkpoint in turn."""
-
-    def with_numpy(x):
-        g = 1 + 9 * x[1:].sum() / 29
-        return x[0], g - (x[0] * g) ** 0.5
-
-    def with_an_extra(a, b, c, d):
-        g = 1 + 3 * (b + c + d)
-        return {"f1": a, "f2": g - (a * g) ** 0.5, "g": g}
-
-    named = Problem.named(with_an_extra, dict.fromkeys("abcd", Real(0, 1)), minimize=["f1", "f2"])
-    forms = {
-        "with NumPy": functools.partial(timed, Problem(with_numpy, 0, 1, n_var=30)),
-        "DEAP's": functools.partial(timed, Problem(zdt1, 0, 1, n_var=30)),
-        "compiled": functools.partial(timed, "zdt1"),
-        "compiled, in `moead`": functools.partial(timed, "zdt1", algorithm="moead"),
-        "named, with 4 variables and an extra": functools.partial(timed, named),
-    }
-    lengths = {25_000: 101, 250_000: 31, 2_500_000: 5}
-    header("ZDT1", "microseconds an evaluation", *(f"saving's share at {budget:,}" for budget in lengths))
-    for form, seconds in forms.items():
-        shares = [
-            statistics.median(1 - seconds(budget) / seconds(budget, True) for _ in range(rounds))
-            for budget, rounds in lengths.items()
-        ]
-        row(form, f"{1e6 * seconds(25_000):.1f}", *(f"{share:.0%}" for share in shares))
+    """The share of a run that a checkpoint takes, beside a function of a few microseconds."""
+    problem = Problem(zdt1, 0, 1, n_var=30)
+    header("evaluations", "saving's share")
+    for budget, rounds in {25_000: 31, 250_000: 11}.items():
+        shares = [1 - timed(problem, budget) / timed(problem, budget, True) for _ in range(rounds)]
+        row(f"{budget:,}", f"{statistics.median(shares):.0%}")
 
 
 def asynchronous():
@@ -160,6 +95,6 @@ def _volumes(problem, crossover, size, seed, stops):
 
 
 if __name__ == "__main__":
-    for part in (long_runs, long_runs_with_many_objectives, saving, asynchronous, convergence, no_budget):
+    for part in (saving, asynchronous, convergence, no_budget):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

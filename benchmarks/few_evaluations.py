@@ -14,7 +14,7 @@ from stored import stored
 from timing import header, row, tally
 
 from deap_ahx import Optimizer, get_problem, optimize
-from deap_ahx.plots import COLOURS, new_figure
+from deap_ahx.reporting.plots import COLOURS, new_figure
 
 FEW, MANY = (100, 200, 500), (1000, 2500, 25_000)
 

@@ -12,9 +12,9 @@ from playwright.sync_api import sync_playwright
 from timing import header, race, row
 
 from deap_ahx import optimize
-from deap_ahx.tables import read_table
+from deap_ahx.tables import columns, read_table
 
-warnings.filterwarnings("ignore", ".*failed rows")
+warnings.filterwarnings("ignore", ".*failed or unfinished rows")
 
 
 def reading(folder):
@@ -28,7 +28,7 @@ def reading(folder):
     }
 
     def ours(path):
-        return len(read_table(path).columns(["f1", "f2"], "objectives"))
+        return len(columns.points(read_table(path), ["f1", "f2"], "objectives"))
 
     def theirs(_):
         return len(np.loadtxt(folder / "plain numbers", delimiter=",", skiprows=1))

@@ -48,7 +48,9 @@ def screen(n_obj, *sizes):
     """A screen of reagents: a yield for each objective, from effects of single choices, of pairs, and of heat."""
     rng = _generator(name := f"screen {'-'.join(map(str, sizes))}x{n_obj}")
     singles = [rng.uniform(0.4, 1.1) * rng.standard_normal((size, n_obj)) for size in sizes]
-    pairs = {(a, b): 0.3 * rng.standard_normal((sizes[a], sizes[b], n_obj)) for b in range(len(sizes)) for a in range(b)}
+    pairs = {
+        (a, b): 0.3 * rng.standard_normal((sizes[a], sizes[b], n_obj)) for b in range(len(sizes)) for a in range(b)
+    }
     best_heat = rng.uniform(0.2, 0.8, (sizes[0], n_obj))
 
     def model(heat, **reagents):

@@ -14,19 +14,21 @@ if TYPE_CHECKING:
     from deap_ahx.algorithms import eaNSGA3 as eaNSGA3
     from deap_ahx.algorithms import eaSMSEMOA as eaSMSEMOA
     from deap_ahx.algorithms import eaSPEA2 as eaSPEA2
+    from deap_ahx.benchmarks.catalogue import get_problem as get_problem
     from deap_ahx.engine.optimize import optimize as optimize
     from deap_ahx.engine.optimizer import Optimizer as Optimizer
-    from deap_ahx.engine.result import Result as Result
     from deap_ahx.indicators import hypervolume as hypervolume
     from deap_ahx.indicators import igd as igd
     from deap_ahx.indicators import igd_plus as igd_plus
-    from deap_ahx.page import to_html as to_html
-    from deap_ahx.plots import plot_front as plot_front
-    from deap_ahx.problems.catalogue import get_problem as get_problem
+    from deap_ahx.problems.constraints import Mixture as Mixture
     from deap_ahx.problems.problem import Problem as Problem
     from deap_ahx.problems.variables import Choice as Choice
     from deap_ahx.problems.variables import Integer as Integer
+    from deap_ahx.problems.variables import Ordinal as Ordinal
     from deap_ahx.problems.variables import Real as Real
+    from deap_ahx.reporting.page import to_html as to_html
+    from deap_ahx.reporting.plots import plot_front as plot_front
+    from deap_ahx.reporting.result import Result as Result
     from deap_ahx.schemes.registry import Algorithm as Algorithm
     from deap_ahx.schemes.registry import Crossover as Crossover
     from deap_ahx.study.report import write_report as write_report
@@ -40,6 +42,8 @@ if TYPE_CHECKING:
     from deap_ahx.tools.problem_toolbox import toolbox_for as toolbox_for
     from deap_ahx.tools.selection import selNSGA2 as selNSGA2
     from deap_ahx.tools.selection import selSPEA2 as selSPEA2
+    from deap_ahx.tools.trial_tracking import track_trials as track_trials
+    from deap_ahx.trials.table import Trials as Trials
 
 __version__ = "0.1.0"
 
@@ -48,13 +52,16 @@ _EXPORTS = {
     "algorithms": ("eaAssisted", "eaIMA", "eaMOEAD", "eaNSGA2", "eaNSGA3", "eaSMSEMOA", "eaSPEA2"),
     "engine.optimize": ("optimize",),
     "engine.optimizer": ("Optimizer",),
-    "engine.result": ("Result",),
+    "reporting.result": ("Result",),
     "indicators": ("hypervolume", "igd", "igd_plus"),
-    "page": ("to_html",),
-    "plots": ("plot_front",),
-    "problems.catalogue": ("get_problem",),
+    "reporting.page": ("to_html",),
+    "reporting.plots": ("plot_front",),
+    "benchmarks.catalogue": ("get_problem",),
     "problems.problem": ("Problem",),
-    "problems.variables": ("Choice", "Integer", "Real"),
+    "problems.variables": ("Choice", "Integer", "Ordinal", "Real"),
+    "problems.constraints": ("Mixture",),
+    "tools.trial_tracking": ("track_trials",),
+    "trials.table": ("Trials",),
     "tools.problem_toolbox": ("toolbox_for",),
     "schemes.registry": ("Algorithm", "Crossover"),
     "study.report": ("write_report",),
@@ -64,16 +71,16 @@ _EXPORTS = {
     "tools.contribution": ("selHypervolume",),
     "tools.selection": ("selNSGA2", "selSPEA2"),
 }
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = sorted(_HOMES)
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
     if name in ("algorithms", "tools"):  # where DEAP's users look
         return importlib.import_module(f"{__name__}.{name}")
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
     return value
 
 

@@ -10,8 +10,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from deap_ahx.schemes.registry import Algorithm
+from deap_ahx.tools.argument_checks import explaining_deap_arguments
 from deap_ahx.tools.decomposition import Decomposition
-from deap_ahx.tools.habits import explaining_deap_arguments
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.loop import Loop, Outcome
 
@@ -142,6 +142,6 @@ def eaAssisted(
     `mate` must be one of our crossovers, which supplies the bounds; the search does its own mutation. The
     population ends as the best of all that were evaluated, and the logbook has a record for each batch.
     """
-    from deap_ahx.assisted.toolbox import run_assisted
+    from deap_ahx.engine.assisted_loop import run_assisted
 
     return run_assisted(population, toolbox, max_evaluations, batch_size, stats, halloffame, verbose)

@@ -2,66 +2,94 @@
 
 import codecs
 import contextlib
-import csv
 import glob
-import io
-import itertools
 import os
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import shutil
+import time
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-import numpy as np
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
-_MOST_COLUMN_BYTES = 10**9
-_BLOCK = 2000  # rows
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_REPLACE_SECONDS = 3.0  # on Windows a file cannot be replaced while a reader or a virus scanner has it open
+
+
+def read_bytes(path: str | PathLike[str], most_bytes: int) -> bytes:
+    """All of a file or a pipe, which is opened only once."""
+    with open(path, "rb") as file:
+        if os.fstat(file.fileno()).st_size <= most_bytes and len(raw := file.read(most_bytes + 1)) <= most_bytes:
+            return raw
+    raise ValueError(f"{path} is larger than {most_bytes / 1e6:g} MB; is it the right file?")
+
+
+def decoded(raw: bytes) -> tuple[str, str]:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, and that encoding."""
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw.count(0) > len(raw) // 4:  # UTF-16 without a mark
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding), encoding
+    except UnicodeDecodeError:
+        # Code pages agree on digits and punctuation, so a wrong guess can only misspell a name.
+        return raw.decode("cp1252", errors="replace"), "cp1252"
+
+
+def as_text(path: str | PathLike[str], raw: bytes) -> str:
+    """Decoded, without byte order marks, and with any line ends as `\\n`."""
+    text = decoded(raw)[0].replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file; save it as CSV, plain text or an .xlsx workbook")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a")
 
 
 def read_text(path: str | PathLike[str], most_bytes: int) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with any line ends as `\\n`."""
-    with open(path, "rb") as file:
-        raw = b"" if os.fstat(file.fileno()).st_size > most_bytes else file.read(most_bytes + 1)
-        if len(raw) > most_bytes or (not raw and file.read(1)):
-            raise ValueError(f"{path} is larger than {most_bytes / 1e6:g} MB; is it the right file?")
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw.count(0) > len(raw) // 4:  # UTF-16 without a mark
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        # Code pages agree on digits and punctuation, so a wrong guess can only misspell a name.
-        text = raw.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file; save it as CSV or plain text")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip("\x1a")
+    return as_text(path, read_bytes(path, most_bytes))
+
+
+def anchored(path: str | PathLike[str]) -> Path:
+    """The file that `path` means now, wherever a link leads and whichever folder a model enters later."""
+    return Path(os.path.realpath(path))
 
 
 @contextlib.contextmanager
 def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is complete and on disk."""
-    target = Path(path)
+    """A file that takes the place and the mode of `path` once it is complete and on disk."""
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device is written to, never replaced
+        with open(path, "wb") as file:
+            yield file
+        return
+    target = anchored(path)
     if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         with open(draft, "wb") as file:
+            with contextlib.suppress(OSError):  # there is no old file, or the file system has no modes
+                shutil.copymode(target, draft)
             yield file
             flush_to_disk(file)
-        os.replace(draft, target)
+        _replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    deadline = time.monotonic() + _REPLACE_SECONDS
+    while True:
+        try:
+            return os.replace(draft, target)
+        except PermissionError as error:
+            if time.monotonic() > deadline:
+                raise PermissionError(error.errno, "it is open in another program; close it", str(target)) from None
+            time.sleep(0.05)
 
 
 def flush_to_disk(file: IO[bytes]) -> None:
@@ -69,77 +97,12 @@ def flush_to_disk(file: IO[bytes]) -> None:
     os.fsync(file.fileno())
 
 
-def remove_drafts(path: str | PathLike[str]) -> None:
+def remove_drafts(path: Path) -> None:
     """Remove what killed writers of `path` left behind."""
-    for draft in Path(path).parent.glob(f".{glob.escape(Path(path).name)}.*.part"):
+    for draft in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
         draft.unlink(missing_ok=True)
 
 
 def write_text(path: str | PathLike[str], text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))
-
-
-def as_cell(value: Any) -> Any:
-    """Text that a spreadsheet will not run as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
-
-
-def write_csv(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    _write_fields(path, header, map(_fields, rows))
-
-
-def write_columns(path: str | PathLike[str], columns: Mapping[str, Any]) -> None:
-    """Write a CSV file from arrays of numbers, or sequences of anything, by name."""
-
-    def rows() -> Iterator[Iterable[str]]:
-        for start in range(0, max(map(len, columns.values())), _BLOCK):
-            yield from zip(*(_fields(column[start : start + _BLOCK]) for column in columns.values()), strict=True)
-
-    _write_fields(path, list(columns), rows())
-
-
-def _write_fields(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
-    """`csv.writer` would look for quotes in every digit, which doubles the time."""
-    with replacing(path) as file:
-        for row in itertools.chain([_fields(header)], rows):
-            file.write(f"{','.join(row)}\n".encode(errors="backslashreplace"))
-
-
-def _fields(values: Any) -> Iterable[str]:
-    if isinstance(values, np.ndarray):  # printing numbers is slow, and children inherit most of theirs
-        bits, places = np.unique(values.view(f"u{values.itemsize}"), return_inverse=True)
-        printed = list(map(str, bits.view(values.dtype).tolist()))
-        return [printed[place] for place in places.tolist()]
-    texts = ("" if value is None else str(as_cell(value)) for value in values)
-    return ('"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts)
-
-
-def read_columns(path: str | PathLike[str], names: Sequence[str]) -> dict[str, list[Any]] | None:
-    """What `write_columns` wrote, even if a spreadsheet has saved it since. None if no header has all of `names`."""
-    text = read_text(path, _MOST_COLUMN_BYTES)
-    for separator in ",;\t":
-        rows = (row for row in csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True) if any(row))
-        try:
-            headers = ([_from_cell(cell.strip()) for cell in row] for row in itertools.islice(rows, 5))
-            header = next((cells for cells in headers if set(names) <= set(cells)), None)
-            columns = list(itertools.zip_longest(*rows, fillvalue="")) if header else []
-        except csv.Error as error:
-            raise ValueError(f"{path} is not a table: {error}") from None
-        if header and columns:
-            pairs = zip(header, columns, strict=False)
-            return {name: [_value(cell, separator) for cell in column] for name, column in pairs if name}
-    return None
-
-
-def _from_cell(cell: str) -> str:
-    return cell[1:] if as_cell(cell[1:]) == cell else cell
-
-
-def _value(cell: str, separator: str) -> Any:
-    number = cell.strip() if separator == "," else cell.strip().replace(",", ".")
-    if re.fullmatch(r"-?(0|[1-9]\d*)", number):
-        return int(number)
-    if re.fullmatch(r"[+-]?((\d+\.\d*|\.\d+)(e[+-]?\d+)?|\d+e[+-]?\d+|nan|inf)", number, re.IGNORECASE):
-        return float(number)
-    return {"": None, "True": True, "False": False}.get(cell, _from_cell(cell))

@@ -11,6 +11,7 @@ import pytest
 from deap import base, benchmarks, creator, tools
 
 from deap_ahx import Problem
+from deap_ahx.cli import main
 from deap_ahx.schemes.registry import ALGORITHMS, CROSSOVERS
 
 ROOT = Path(__file__).parent.parent
@@ -88,6 +89,13 @@ def same(a, b):
     """Whether two results agree bit for bit."""
     histories = [[(spent, f.tolist()) for spent, f, _ in result.history] for result in (a, b)]
     return np.array_equal(a.x, b.x) and np.array_equal(a.f, b.f) and histories[0] == histories[1]
+
+
+def command(capsys, line):
+    """The exit status, the output and the errors of a command line."""
+    with pytest.raises(SystemExit) as ended:
+        main(line.split())
+    return ended.value.code, *capsys.readouterr()
 
 
 def wait_until(condition, seconds=120):

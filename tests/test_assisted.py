@@ -26,8 +26,8 @@ from deap_ahx import (
     optimize,
     run_study,
 )
-from deap_ahx.assisted import gaussian_process
-from deap_ahx.assisted.picking import Gains
+from deap_ahx.surrogate import gaussian_process
+from deap_ahx.surrogate.acquisition import Gains
 
 FEW = {"algorithm": "auto", "max_evaluations": 60, "seed": 1}
 

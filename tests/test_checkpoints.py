@@ -39,11 +39,8 @@ def sleepy(x):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 @over(SCHEMES)
-@pytest.mark.parametrize("long_log", [0, 10**9], ids=["journal", "zip"])
-def test_a_run_killed_at_twenty_random_moments_ends_as_the_unbroken_one(tmp_path, monkeypatch, method, long_log):
-    monkeypatch.setattr(saver, "_LONG_LOG", long_log)
-    monkeypatch.setattr(saver, "_WORK_A_SAVE", 0 if long_log else 8)  # a journal's rows go ahead between saves
-    monkeypatch.setattr(saver, "_MOST_UNWRITTEN", long_log)  # so that many kills land within a write
+def test_a_run_killed_at_twenty_random_moments_ends_as_the_unbroken_one(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(saver, "WORK_A_SAVE", 0)  # so that many kills land within a write
     path, options = tmp_path / "run", {**SMALL, **method, "max_evaluations": 1500}
     unbroken, reached = optimize(toy(), **options), [0]
     for _ in range(20):
@@ -94,9 +91,8 @@ def test_a_raised_budget_goes_on_with_the_stored_seed(tmp_path):
     ("problem", "options", "keep", "message"),
     [
         (toy(), {}, 0, "damaged"),
-        (toy(), {}, 0.5, "damaged"),
-        (toy(), {}, 0.999, "damaged"),
-        (toy(up=2), {}, 1, "another problem.*up"),
+        (toy(), {}, 0.01, "damaged"),
+        (toy(up=2), {}, 1, "variable 1 was low=0.0, up=1.0, .* now low=0.0, up=2.0.*trials="),
         (toy(lambda x: (x[1], x[0])), {}, 1, "another problem.*scored"),
         ("zdt1", {}, 1, "another problem"),
         (toy(), {"algorithm": "spea2"}, 1, "other settings.*nsga2"),
@@ -167,11 +163,9 @@ def test_a_noisy_model_resumes_with_a_warning(tmp_path):
         assert Optimizer.load(tmp_path / "run", pump(noise=1)).evaluations == 200
 
 
-@pytest.mark.parametrize("long_log", [0, 10**9], ids=["journal", "zip"])
-def test_each_slow_evaluation_is_on_disk_before_the_next_begins(tmp_path, monkeypatch, long_log):
-    monkeypatch.setattr(saver, "_PRECIOUS", 0.1)
-    monkeypatch.setattr(saver, "_WORK_A_SAVE", 10**6)
-    monkeypatch.setattr(saver, "_LONG_LOG", long_log)
+def test_each_slow_evaluation_is_on_disk_before_the_next_begins(tmp_path, monkeypatch):
+    monkeypatch.setattr(saver, "PRECIOUS", 0.1)
+    monkeypatch.setattr(saver, "WORK_A_SAVE", 10**6)
     path, on_disk = tmp_path / "run", []
 
     def slow(x):

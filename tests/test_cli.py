@@ -1,3 +1,4 @@
+import functools
 import re
 import signal
 import subprocess
@@ -5,10 +6,10 @@ import sys
 
 import numpy as np
 import pytest
+import support
 from support import wait_until
 
 from deap_ahx import get_problem, hypervolume, optimize
-from deap_ahx.cli import main
 
 MODEL = """
 import pathlib
@@ -26,13 +27,7 @@ problem = Problem(f, [0, 0], 1, objective_names=["cost", "mass"])
 @pytest.fixture
 def command(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        with pytest.raises(SystemExit) as ended:
-            main(line.split())
-        return ended.value.code, *capsys.readouterr()
-
-    return run
+    return functools.partial(support.command, capsys)
 
 
 def test_run_and_score_agree_with_the_library(command, tmp_path):

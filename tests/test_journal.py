@@ -1,9 +1,8 @@
-"""The checkpoint of a long run, which grows by appending."""
+"""The checkpoint, which grows by appending."""
 
 import errno
 import os
 import shutil
-import threading
 import time
 
 import numpy as np
@@ -31,12 +30,8 @@ class Writer:
 
     def save(self, count=200):
         self.run(count)
-        self.journal.prepare(resuming.saved(self.optimizer.run))()
+        self.journal.write(resuming.save_of(self.optimizer.run))
         return self.path.read_bytes()
-
-    def write_ahead(self):
-        self.run()
-        self.journal.write_ahead(self.optimizer.run.record.log(self.journal.rows).saved())
 
     def is_on_disk(self):
         stored, live = Optimizer.load(self.path).result(), self.optimizer.result()
@@ -68,37 +63,39 @@ def test_a_save_only_appends_and_counts_once_it_is_whole(writer):
         assert Optimizer.load(writer.path).evaluations == 200
 
 
-def test_rows_written_ahead_are_written_once_and_count_only_with_the_next_save(writer):
-    writer.save()
-    writer.write_ahead()
-    writer.write_ahead()
-    rows = writer.optimizer.result().log.x[400:].tobytes()
-    assert rows in writer.path.read_bytes() and len(Optimizer.load(writer.path).result().log) == 200
-    assert writer.save().count(rows) == 1 and writer.is_on_disk()
-
-
-def test_a_save_holds_the_moment_at_which_it_was_prepared(writer):
-    writer.run()
-    then, write = writer.optimizer.result(), writer.journal.prepare(resuming.saved(writer.optimizer.run))
-    writer.run()
-    write()
-    assert same(Optimizer.load(writer.path).result(), then)
-
-
 def test_outdated_states_do_not_pile_up(writer, tmp_path):
     sizes = [len(writer.save(10)) for _ in range(60)]
     writer.optimizer.save(tmp_path / "whole")
     assert max(sizes) < 3.5 * (tmp_path / "whole").stat().st_size and writer.is_on_disk()
 
 
-def test_any_cut_or_changed_byte_is_refused(writer):
+def test_any_changed_byte_is_refused(writer):
     writer.save()
     whole = writer.save()
-    for place in [*range(21, 50), *np.linspace(50, len(whole) - 1, 40).astype(int)]:
-        for content in whole[:place], whole[:place] + bytes([whole[place] ^ 0x40]) + whole[place + 1 :]:
-            writer.path.write_bytes(content)
+    for place in [*range(28, 50), *np.linspace(50, len(whole) - 1, 40).astype(int)]:
+        writer.path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x40]) + whole[place + 1 :])
+        with pytest.raises(ValueError, match="damaged"):
+            Optimizer.load(writer.path)
+
+
+def test_a_cut_off_copy_opens_at_its_last_whole_save_with_a_warning(writer):
+    """As one does whose size was taken before a save, and whose head was read after it."""
+    ends, whole = [len(writer.save()) for _ in range(2)], writer.save()
+    for end in [*ends, *np.linspace(12, len(whole) - 1, 40).astype(int)]:
+        writer.path.write_bytes(whole[:end])
+        if saves := sum(end >= each for each in ends):
+            with pytest.warns(UserWarning, match="cut off"):
+                assert len(Optimizer.load(writer.path).trials) == 200 * saves
+        else:
             with pytest.raises(ValueError, match="damaged"):
                 Optimizer.load(writer.path)
+
+
+def test_a_correction_reaches_rows_that_were_saved_before(writer):
+    writer.save()
+    writer.optimizer.correct(3, {"f1": -7.0})
+    writer.save()
+    assert writer.is_on_disk() and Optimizer.load(writer.path).trials[3]["f1"] == -7
 
 
 def test_a_later_journal_is_refused(tmp_path):
@@ -108,28 +105,15 @@ def test_a_later_journal_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("meddle", [os.remove, lambda path: os.truncate(path, 99), lambda path: Writer(path, 2).save()])
-@pytest.mark.parametrize("ahead", [False, True])
-def test_a_file_that_was_removed_cut_or_replaced_is_written_anew(writer, meddle, ahead):
+def test_a_file_that_was_removed_cut_or_replaced_is_written_anew(writer, meddle):
     writer.save()
     meddle(writer.path)
-    if ahead:
-        writer.write_ahead()
     writer.save()
     assert writer.is_on_disk()
 
 
-def test_a_copy_that_lacks_the_rows_written_ahead_is_written_anew(writer):
-    copy = writer.save()
-    writer.write_ahead()
-    writer.path.write_bytes(copy)
-    writer.save()
-    assert writer.is_on_disk()
-
-
-@pytest.mark.parametrize("limit", ["_PRECIOUS", "_MOST_UNWRITTEN"], ids=["saved", "written ahead"])
-def test_extras_that_begin_late_stay_with_their_rows(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(saver, "_LONG_LOG", 0)
-    monkeypatch.setattr(saver, limit, 0)
+def test_extras_that_begin_late_stay_with_their_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(saver, "PRECIOUS", 0)
     calls = []
 
     def model(x):
@@ -143,30 +127,25 @@ def test_extras_that_begin_late_stay_with_their_rows(tmp_path, monkeypatch, limi
     assert Optimizer.load(tmp_path / "run").result().log.extras == log.extras and sum(map(bool, log.extras)) == 9
 
 
-@pytest.mark.parametrize("failures", [1, 10**6])
-@pytest.mark.parametrize("work_a_save", [0, 10**6], ids=["saved", "written ahead"])
-def test_a_failed_write_is_tried_again_and_a_lasting_one_stops_the_run(tmp_path, monkeypatch, failures, work_a_save):
-    path, fsync, calls, threads = tmp_path / "run", os.fsync, [], set(threading.enumerate())
+def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path, monkeypatch):
+    path, fsync, calls = tmp_path / "run", os.fsync, []
 
     def full_disk(descriptor):
         calls.append(descriptor)
-        if 1 < len(calls) <= 1 + failures:
+        if len(calls) > 1:
             raise OSError(errno.ENOSPC, "no space")
         fsync(descriptor)
 
     monkeypatch.setattr(os, "fsync", full_disk)
-    monkeypatch.setattr(saver, "_LONG_LOG", 0)
-    monkeypatch.setattr(saver, "_WORK_A_SAVE", work_a_save)
-    monkeypatch.setattr(saver, "_MOST_UNWRITTEN", 0)
-    problem, options = toy(lambda x: time.sleep(0.001) or zdt1(x)), {"checkpoint": path, "callback": lambda _: None}
-    if failures == 1:
-        optimize(problem, pop_size=10, max_evaluations=200, **options)
-        assert Optimizer.load(path).evaluations == 200
-    else:
-        with pytest.raises(OSError, match="no space") as caught:
-            optimize(problem, pop_size=10, max_evaluations=5000, **options)
-        assert Optimizer.load(path).evaluations == 0 < caught.value.optimizer.evaluations < 5000
-    assert set(threading.enumerate()) <= threads
+    monkeypatch.setattr(saver, "WORK_A_SAVE", 0)
+    with pytest.raises(OSError, match="no space") as caught:
+        optimize(toy(), pop_size=10, max_evaluations=5000, checkpoint=path)
+    assert Optimizer.load(path).evaluations == 0 < caught.value.optimizer.evaluations < 5000
+
+
+def test_an_old_zip_without_its_second_file_says_so(tmp_path):
+    with pytest.warns(UserWarning, match=r"run\.npz\.recent"):
+        assert Optimizer.load(shutil.copy(ROOT / "tests/fixtures/killed-run-2/run.npz", tmp_path)).evaluations == 8
 
 
 def test_a_zip_goes_on_in_its_second_file_until_it_is_saved_anew(tmp_path):

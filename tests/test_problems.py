@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from support import ROOT
 
 from deap_ahx import Problem, get_problem
+from deap_ahx.benchmarks.catalogue import PROBLEMS, write_fronts
 from deap_ahx.indicators import non_dominated
-from deap_ahx.problems.catalogue import PROBLEMS, write_fronts
 
 
 def independent(problem):

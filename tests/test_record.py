@@ -13,8 +13,8 @@ from support import SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import Optimizer, hypervolume, optimize
 from deap_ahx.engine.stopping import Stopping
-from deap_ahx.engine.thinning import bounded_front, plainly_dominated
 from deap_ahx.kernels.schedule import progress_at
+from deap_ahx.trials.thinning import bounded_front, plainly_dominated
 
 SMALL = {"pop_size": 20, "max_evaluations": 300, "seed": 1}
 each_scheme = over(SCHEMES)
@@ -48,10 +48,10 @@ def test_the_log_holds_every_evaluation_and_the_archive_all_the_best(method):
 def test_past_its_limit_the_log_stops_and_a_bounded_archive_goes_on(tmp_path):
     options = {"max_evaluations": 30_000, "seed": 1}
     whole = optimize("zdt1", **options)
-    with pytest.warns(UserWarning, match="log is full at 3,125") as caught:
+    with pytest.warns(UserWarning, match="log is full at 2,909") as caught:
         result = optimize("zdt1", log_megabytes=1, checkpoint=tmp_path / "run", **options)
     assert len(caught) == 1 and same(result, whole) and not result.log.complete
-    assert np.array_equal(result.log.x, whole.log.x[:3125]) and 100 < len(result.archive.x) <= 600
+    assert np.array_equal(result.log.x, whole.log.x[:2909]) and 100 < len(result.archive.x) <= 600
     assert hypervolume(result.archive.f, (2, 2)) > hypervolume(result.f, (2, 2))
     assert np.array_equal(Optimizer.load(tmp_path / "run").result().archive.x, result.archive.x)
 
@@ -137,14 +137,14 @@ def test_the_history_is_dense_and_reaches_the_stop(stop):
 
 @each_scheme
 @pytest.mark.parametrize("batch_size", [4, 6])
-def test_long_sprints_leave_the_history_and_log_of_ask_and_tell(method, batch_size):
-    """With so many variables the run is several sprints, within which the history's steps widen."""
+def test_the_fast_path_leaves_the_history_and_log_of_ask_and_tell(method, batch_size):
+    """With so many variables the run is several buffers long, within which the history's steps widen."""
     problem = toy(lambda x: np.column_stack(zdt1(x.T)), n_var=100, vectorized=True)
     options = {"pop_size": 6, "batch_size": batch_size, "max_evaluations": 1601, "seed": 1, **method}
-    optimizer, sprinted = Optimizer(problem, **options), optimize(problem, **options)
+    optimizer, fast = Optimizer(problem, **options), optimize(problem, **options)
     while not optimizer.done:
         optimizer.tell(problem(optimizer.ask()))
-    assert same(sprinted, optimizer.result()) and np.array_equal(sprinted.log.f, optimizer.result().log.f)
+    assert same(fast, optimizer.result()) and np.array_equal(fast.log.f, optimizer.result().log.f)
 
 
 def test_a_problem_whose_arrays_are_read_only_runs_alike():
@@ -226,7 +226,7 @@ def test_a_copy_made_at_any_moment_goes_on_like_the_original(method, unique, dup
 
 def test_an_error_of_the_loop_itself_is_not_taken_for_the_models(monkeypatch):
     def break_the_loop(_):
-        monkeypatch.setattr("deap_ahx.engine.evolution.Evolution.steps", lambda *_: (1 / 0 for _ in "x"))
+        monkeypatch.setattr("deap_ahx.search.evolution.Evolution.steps", lambda *_: (1 / 0 for _ in "x"))
 
     with pytest.raises(ZeroDivisionError):
         optimize("zdt1", max_seconds=2, callback=break_the_loop)

@@ -7,9 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deap_ahx import tables
-from deap_ahx.files import as_cell, write_columns
 from deap_ahx.tables import long_text, read_table
+from deap_ahx.tables.cells import as_cell
+from deap_ahx.tables.columns import points
+from deap_ahx.tables.text import Expected
 from deap_ahx.tables.text import from_lines as read_carefully
+from deap_ahx.tables.writing import write_columns
 
 EXPECTED = [[0.5, -1.25], [0.001, 20]]
 
@@ -66,7 +69,7 @@ def read(tmp_path_factory):
     ],
 )
 def test_forms(read, text):
-    assert read(text).columns(["f1", "f2"], "objectives").tolist() == EXPECTED
+    assert points(read(text), ["f1", "f2"], "objectives").tolist() == EXPECTED
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
@@ -94,14 +97,15 @@ def test_any_numbers_come_back_exactly(read, rows, separator):
         ("1,2\n#N/A,3\n", "line 2: '#N/A'"),
         ("1,234;5\n2,500;6", "line 1: .* decimals or thousands"),
         ("0.5;1\n0,5;2", "line 2: .* decimals or thousands"),
-        ("1.234,5;2\n", "line 1: '1.234,5'"),
+        ("1.23,5;2\n", "line 1: '1.23,5' in column 1"),
         ("[[1, 2], [3]]", "point 2: 1 values"),
         ("[[1 2]\n ...\n [3 4]]", "left rows out"),
         ("[" * 5000 + "]" * 5000, "nested too deeply"),
         ('{"x": [[1]], "f": [[2]]}', "several tables"),
         ("just words\n", "no rows"),
         ("", "no rows"),
-        ("PK\x03\x04\0\0 a spreadsheet, zipped", "not a text file"),
+        ("PK\x03\x04\0\0 a spreadsheet, zipped", "is damaged"),
+        ("\x01\x02\0\x03 a picture", "not a text file"),
     ],
 )
 def test_broken_files_name_their_line(read, text, message):
@@ -113,7 +117,7 @@ def test_broken_files_name_their_line(read, text, message):
 @pytest.mark.parametrize(("text", "message"), [("0,5,1,25\n", "4 columns"), ("f1,f2,f3\n1,2,3", "column f3")])
 def test_columns_that_do_not_fit_the_problem(read, text, message):
     with pytest.raises(ValueError, match=message):
-        read(text).columns(["f1", "f2"], "objectives")
+        points(read(text), ["f1", "f2"], "objectives")
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
@@ -126,8 +130,8 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b\n0.5,-1.25\nnan,3\n0.001,20\n-inf,1\n7,", "skipped 3 failed rows of 5, from line 3"),
-        ("[[0.5, -1.25], [null, 1], [0.001, 20], [NaN, 1]]", "skipped 2 failed rows"),
+        ("a,b\n0.5,-1.25\nnan,3\n0.001,20\n-inf,1\n7,", "skipped 3 failed or unfinished rows of 5, from line 3"),
+        ("[[0.5, -1.25], [null, 1], [0.001, 20], [NaN, 1]]", "skipped 2 failed"),
         (
             "number,values_0,values_1,state\n0,,,FAIL\n1,0.5,-1.25,COMPLETE\n2,0,0,PRUNED\n3,0.001,20,COMPLETE",
             "skipped 2",
@@ -137,12 +141,12 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 )
 def test_what_is_left_out_is_said_aloud(read, text, message):
     with pytest.warns(UserWarning, match=message):
-        assert read(text).columns(["f1", "f2"], "objectives").tolist() == EXPECTED
+        assert points(read(text), ["f1", "f2"], "objectives").tolist() == EXPECTED
 
 
 def test_a_first_point_that_could_be_a_header_is_pointed_out(read):
     with pytest.warns(UserWarning, match="read as a point"):
-        assert read("0,1\n0.5,0.5\n1,0").columns(["f1", "f2"], "objectives").tolist()[0] == [0, 1]
+        assert points(read("0,1\n0.5,0.5\n1,0"), ["f1", "f2"], "objectives").tolist()[0] == [0, 1]
 
 
 def test_numpy_files(tmp_path):
@@ -157,28 +161,28 @@ def test_numpy_files(tmp_path):
     ("header", "form"), [("", "{1} {2}"), (",f1,f2\n", "{0},{1},{2}"), ("a;b;note\n", "{1};{2};fine")]
 )
 def test_a_long_file_of_several_runs_reads_like_a_short_one(read, header, form):
-    points = np.random.default_rng(0).random((9000, 2))
+    values = np.random.default_rng(0).random((9000, 2))
     lines = [
-        form.format(i, *point) + {2999: "\n", 6999: "\n# next"}.get(i, "") for i, point in enumerate(points.tolist())
+        form.format(i, *point) + {2999: "\n", 6999: "\n# next"}.get(i, "") for i, point in enumerate(values.tolist())
     ]
     table = read(header + "\n".join(lines) + "\n")
-    assert np.array_equal(table.columns(["f1", "f2"], "objectives"), points)
+    assert np.array_equal(points(table, ["f1", "f2"], "objectives"), values)
     assert [run.stop for run in table.runs] == [3000, 7000, 9000]
     with pytest.raises(ValueError, match=f"line {9003 + bool(header)}"):
-        read(header + "\n".join([*lines, form.format(0, 1, "x")])).columns(["f1", "f2"], "objectives")
+        points(read(header + "\n".join([*lines, form.format(0, 1, "x")])), ["f1", "f2"], "objectives")
 
 
 def test_bare_separators_are_a_failed_row_except_as_padding_at_the_end(read):
     table = read("f1,f2\n,\n0.5,-1.25\n,\n0.001,20\n,\n,\n")
-    with pytest.warns(UserWarning, match="skipped 2 failed rows of 4, from line 2"):
-        assert table.columns(["f1", "f2"], "objectives").tolist() == EXPECTED and len(table.runs) == 1
+    with pytest.warns(UserWarning, match="skipped 2 failed or unfinished rows of 4, from line 2"):
+        assert points(table, ["f1", "f2"], "objectives").tolist() == EXPECTED and len(table.runs) == 1
 
 
 def understanding(table):
     """All that a table tells, errors and warnings included."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            values = table.columns(["f1", "f2"], "objectives").tolist()
+            values = points(table, ["f1", "f2"], "objectives").tolist()
         except ValueError as error:
             return str(error)
     texts = [table.texts(place) for place in range(table.width) if not table.is_numeric(place)]
@@ -201,8 +205,8 @@ LONG_FORMS = [
 
 
 def long_file(header, form, inserted):
-    points = np.random.default_rng(0).random((7000, 2)).tolist()
-    lines = [form.format(i=i, a=f"{a:.9f}", b=b, comma=str(a).replace(".", ",")) for i, (a, b) in enumerate(points)]
+    values = np.random.default_rng(0).random((7000, 2)).tolist()
+    lines = [form.format(i=i, a=f"{a:.9f}", b=b, comma=str(a).replace(".", ",")) for i, (a, b) in enumerate(values)]
     for place, line in inserted.items():
         lines.insert(place, line)
     return header + "\n".join(lines).replace("e-", "") + "\n"
@@ -214,9 +218,9 @@ def long_file(header, form, inserted):
 def test_the_quick_reader_takes_each_form_and_agrees_with_the_careful_one(monkeypatch, header, form, failed, piece):
     monkeypatch.setattr(long_text, "_PIECE", piece)
     content = long_file(header, form, {90: failed, 3000: "", 4000: "# next", 4001: "  ", 5000: failed, 6000: "% more"})
-    quick, careful = long_text.from_lines("file", content + "\n"), read_carefully("file", content)[0]
+    quick, careful = long_text.from_lines("file", content + "\n", Expected()), read_carefully("file", content)
     assert understanding(quick) == understanding(careful) and len(quick.runs) == 4
-    assert "skipped 2 failed rows" in understanding(quick)[-1][0]
+    assert "skipped 2 failed" in understanding(quick)[-1][0]
 
 
 @pytest.mark.filterwarnings("ignore:.*pandas's header")
@@ -224,8 +228,8 @@ def test_the_quick_reader_takes_each_form_and_agrees_with_the_careful_one(monkey
 @pytest.mark.parametrize("cell", ["1_0", "1,5", "1.5", "#N/A", '"1', "1 2", "1;2", "0x10", "1 # note"])
 def test_a_late_oddity_is_never_read_otherwise_than_in_a_short_file(header, form, _, cell):
     content = long_file(header, form, {5000: form.format(i=1, a=cell, b=0.5, comma=cell)})
-    if quick := long_text.from_lines("file", content):
-        assert understanding(quick) == understanding(read_carefully("file", content)[0])
+    if quick := long_text.from_lines("file", content, Expected()):
+        assert understanding(quick) == understanding(read_carefully("file", content))
     else:
         assert cell != "1.5" or "comma" in form
 

@@ -19,9 +19,8 @@ import pytest
 from support import same, toy, wait_until, zdt1
 
 from deap_ahx import Optimizer, optimize, run_study, write_report
-from deap_ahx.evaluators import dask_pool
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.problems.loading import load_problem
+from deap_ahx.loading import load_problem
 
 SMALL = {"pop_size": 10, "max_evaluations": 30, "seed": 1}
 CLUSTER = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
@@ -97,14 +96,6 @@ def test_a_killed_dask_worker_fails_only_the_design_that_killed_it(client):
     client.wait_for_workers(2)
 
 
-def test_a_dask_cluster_with_no_worker_left_ends_the_run(monkeypatch):
-    monkeypatch.setattr(dask_pool, "GRACE", 1)
-    with distributed.Client(**{**CLUSTER, "n_workers": 1}, processes=False, protocol="tcp") as client:
-        with pytest.raises(OSError, match="no worker") as caught:
-            optimize(toy(), workers=client, callback=lambda _: client.cluster.scale(0) and None, pop_size=10)
-        assert caught.value.optimizer.evaluations >= 10
-
-
 @pytest.mark.parametrize("algorithm", ["nsga2", "moead"])
 def test_asynchronous_workers_do_not_wait_for_a_slow_evaluation(algorithm):
     calls, others_are_far = [], threading.Event()
@@ -172,8 +163,8 @@ def test_every_core_means_those_that_the_job_may_use():
         os.sched_setaffinity(0, before)
 
 
-def test_workers_need_no_process_groups(monkeypatch):
-    monkeypatch.delattr(os, "killpg")
+def test_workers_need_no_sessions(monkeypatch):
+    monkeypatch.delattr(os, "getsid")
     assert optimize(toy(lambda x: x[:2]), workers=2, **SMALL).evaluations == 30
 
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from deap_ahx import __version__
-from deap_ahx.cli import fronts, run, score, show, study
+from deap_ahx.cli import fronts, run, score, show, study, suggest
 
 MISTAKE, INTERRUPTED = 2, 130
 
@@ -21,7 +21,16 @@ def commands() -> None:
     """Multi-objective optimisation with the adaptive hybrid crossover."""
 
 
-for command in (run.run, score.score, show.show, study.study, study.reproduce, study.report, fronts.fronts):
+for command in (
+    run.run,
+    suggest.suggest,
+    score.score,
+    show.show,
+    study.study,
+    study.reproduce,
+    study.report,
+    fronts.fronts,
+):
     commands.add_command(command)
 
 

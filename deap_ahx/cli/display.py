@@ -1,7 +1,8 @@
 """What the subcommands share: path types, and the lines of a summary."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,6 +16,18 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 
 def show(label: str, value: object) -> None:
     click.echo(f"{label:<12} {value}")
+
+
+def show_rows(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+    """A small table in aligned columns."""
+
+    def text(value: Any) -> str:
+        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
+
+    lines = [list(names), *([text(row.get(name)) for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  " + "  ".join(map(str.rjust, line, widths)))
 
 
 def show_scores(f: "Floats", front: "Floats | None", reference: "Floats | None", maximize: "Flags") -> None:

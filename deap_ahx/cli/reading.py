@@ -1,6 +1,7 @@
 """What `score` and `show` share: which columns of a table are objectives, and which way each is better."""
 
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
     from deap_ahx.arrays import Flags, Floats
     from deap_ahx.problems.problem import Problem
     from deap_ahx.tables.table import Table
+
+_MARKS = ("failed", "state", "trial_status")  # of a table that holds variables beside its results
 
 
 def column_options(command: Any) -> Any:
@@ -29,6 +32,16 @@ class Objectives(NamedTuple):
     violation: "Floats"  # infinite for a failed row
 
 
+def table_in(file: Path, model: "Problem | None", columns: str | None) -> "Table":
+    """The names that the options give help to find its header."""
+    from deap_ahx.tables import read_table
+
+    names = [word.strip() for word in (columns or "").split(",") if word.strip() and not word.strip().isdecimal()]
+    if model and not columns:
+        return read_table(file, [*model.objective_names, *model.labels], list(model.labels))
+    return read_table(file, names)
+
+
 def read_objectives(
     table: "Table", model: "Problem | None", count: int | None, columns: str | None, maximize: str | None
 ) -> Objectives:
@@ -36,17 +49,23 @@ def read_objectives(
     import numpy as np
 
     from deap_ahx.notices import warn
+    from deap_ahx.tables.columns import find, likely_objectives, measured, usable
 
     count = model.n_obj if model else count
     if columns:
         places = _places("--columns", columns, [table.name(place) for place in range(table.width)])
     elif count:
         try:
-            places = table.find(model.objective_names if model else [f"f{k + 1}" for k in range(count)], "objectives")
+            places = find(table, model.objective_names if model else [f"f{k + 1}" for k in range(count)], "objectives")
         except ValueError as error:
             raise ValueError(f"{error}, or give --columns") from None
     else:
-        places = table.likely_objectives()
+        places = likely_objectives(table)
+        if places == measured(table) and any(table.own_column(name) is not None for name in _MARKS) and len(places) > 2:
+            raise ValueError(
+                f"{table.path} holds trials, but does not say which columns are the objectives; give --problem, "
+                f"or --columns with some of {', '.join(map(table.name, places)):.300}"
+            )
     if not places or len(places) != (count or len(places)):
         raise ValueError(
             f"{len(places)} columns of {table.path} are chosen, but there are {count or 'some'} objectives"
@@ -54,20 +73,32 @@ def read_objectives(
     names, f = [table.name(place) for place in places], table.numbers(places)
     maximized = model.maximize.copy() if model else np.array([name in table.maximized for name in names])
     maximized[_places("--maximize", maximize, names) if maximize else []] = True
-    violation = (
-        table.numbers([table.header.index("violation")])[:, 0] if "violation" in table.header else np.zeros(len(f))
-    )
-    if unread := [
-        name for name in table.header if re.search("constraint", name, re.I) and "violation" not in table.header
-    ]:
+    violation = _violation(table, model, names)
+    if violation is None and (unread := [name for name in table.header if re.search("constraint", name, re.I)]):
         warn(f"{unread[0]} is not read; to leave infeasible rows out, give the file a column named violation")
-    usable = table.usable(np.column_stack([f, violation]))
-    return Objectives(places, names, maximized, f, np.where(usable, violation.clip(0), np.inf))
+    violation = np.zeros(len(f)) if violation is None else violation
+    counted = usable(table, np.column_stack([f, violation]), [*names, *(model.variable_names if model else ())])
+    return Objectives(places, names, maximized, f, np.where(counted, violation.clip(0), np.inf))
+
+
+def _violation(table: "Table", model: "Problem | None", objectives: list[str]) -> "Floats | None":
+    """By the problem's limits if the table has those outputs, or else from a column of that name."""
+    import numpy as np
+
+    if model and model.n_constr and len(places := table.places(model.output_names)) == len(set(model.output_names)):
+        values = np.empty((len(table), model.n_obj + model.n_constr))
+        model.store(dict(zip(places, table.numbers(list(places.values())).T, strict=True)), values)
+        return np.asarray(values[:, model.n_obj :].clip(0).sum(axis=1))
+    place = table.own_column("violation", objectives, fewest=True)
+    return None if place is None else table.numbers([place])[:, 0]
 
 
 def _places(option: str, given: str, names: list[str]) -> list[int]:
+    from deap_ahx.tables.table import Table
+
     spellings = {str(place + 1): place for place in range(len(names))} | {name: i for i, name in enumerate(names)}
     words = [given] if given in spellings else [word.strip() for word in given.split(",")]
+    spellings |= Table.of_rows(option, names, [], []).places([w for w in words if w not in spellings])
     if unknown := [word for word in words if word not in spellings]:
         raise ValueError(f"{option} names {unknown[0]!r}; choose from {', '.join(names):.300}, or 1 to {len(names)}")
     return [spellings[word] for word in words]

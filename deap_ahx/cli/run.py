@@ -11,7 +11,7 @@ from deap_ahx import defaults
 from deap_ahx.cli.display import FILE, FOLDER, show, show_scores
 
 if TYPE_CHECKING:
-    from deap_ahx.engine.result import Result
+    from deap_ahx.reporting.result import Result
 
 
 class _Budget(click.ParamType):
@@ -46,7 +46,8 @@ class _Budget(click.ParamType):
 @click.option("--n-var", type=int, help="A benchmark's number of variables.")
 @click.option("--n-obj", type=int, help="A benchmark's number of objectives.")
 @click.option("--normalize/--no-normalize", default=True, help="Measure objectives by their ranges.")
-@click.option("--initial", type=FILE, help="Designs to start from, such as an earlier front.csv or log.csv.")
+@click.option("--trials", type=FILE, help="Earlier results to start from: a table or a checkpoint.")
+@click.option("--initial", type=FILE, help="Designs to evaluate first, such as an earlier front.csv.")
 @click.option("--unique", is_flag=True, help="Never evaluate a design twice.")
 @click.option("--log-megabytes", type=float, default=defaults.LOG_MEGABYTES, help="Memory for the log.")
 @click.option("--workers", type=int, help="Processes that evaluate; -1 for every core.")
@@ -62,25 +63,29 @@ def run(problem: str, out: Path, checkpoint: Path | None, check_model: bool, **o
 
     Start with --algorithm auto and your budget as --evaluations.
     """
-    from deap_ahx.engine.optimize import finish, prepare
+    from deap_ahx.engine.optimize import finish, opened
+    from deap_ahx.engine.options import Options, split
     from deap_ahx.evaluators.policy import Policy
-    from deap_ahx.problems.loading import load_problem, one_line
+    from deap_ahx.files import anchored
+    from deap_ahx.loading import load_problem, one_line
 
-    for name in ("crossover", "pop_size", "max_evaluations"):
-        if click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.DEFAULT:
-            options[name] = getattr(defaults, name.upper())  # which `auto` can tell from a choice
-    policy = Policy(*(options.pop(key) for key in ("workers", "on_error", "retries", "timeout", "asynchronous")))
-    loaded = load_problem(problem, n_var=options.pop("n_var"), n_obj=options.pop("n_obj"))
-    optimizer = prepare(loaded, policy, checkpoint, check_model, **options)
-    out.mkdir(parents=True, exist_ok=True)
-    if optimizer.evaluations:
-        click.echo(f"resuming {checkpoint} at {optimizer.evaluations:,} evaluations", err=True)
-    started, stop = time.monotonic(), None
-    try:
-        result = finish(optimizer, policy, checkpoint, None, progress=True)
-    except BaseException as error:
-        result, stop = optimizer.result(), error
-    seconds, saved = time.monotonic() - started, _save(result, out)
+    # The library's own defaults stand, since `auto` can tell those from a choice.
+    source, folder = click.get_current_context().get_parameter_source, anchored(out)
+    given = {name: value for name, value in options.items() if source(name) is not click.core.ParameterSource.DEFAULT}
+    given |= {name: anchored(given[name]) for name in ("trials", "initial") if name in given and given[name].is_file()}
+    target = checkpoint and anchored(checkpoint)  # loading the model may enter another folder
+    loaded = load_problem(problem, n_var=given.pop("n_var", None), n_obj=given.pop("n_obj", None))
+    search, policy = split("run", given, Options, Policy)
+    with opened(loaded, search, policy, target, check_model) as (optimizer, path):
+        folder.mkdir(parents=True, exist_ok=True)
+        if optimizer.evaluations:
+            click.echo(f"resuming {checkpoint} at {optimizer.evaluations:,} evaluations", err=True)
+        started, stop = time.monotonic(), None
+        try:
+            result = finish(optimizer, policy, path, None, progress=True)
+        except BaseException as error:
+            result, stop = optimizer.result(), error
+    seconds, saved = time.monotonic() - started, _save(result, folder)
     if isinstance(stop, Exception):
         kept = f"; the front so far is in {out / 'front.csv'}" if len(result.x) else ""
         raise ValueError(f"stopped after {result.evaluations:,} evaluations by {one_line(stop)}{kept}")
@@ -95,10 +100,14 @@ def run(problem: str, out: Path, checkpoint: Path | None, check_model: bool, **o
 
 def _save(result: "Result", out: Path) -> list[str]:
     """Write the files before anything is printed, since the output may be a pipe that has closed."""
+    from deap_ahx.benchmarks.benchmark import Benchmark
+
     writers: dict[str, Callable[[Path], object]] = {"log.csv": result.log.to_csv} if len(result.log) else {}
     if len(result.x):
         writers = {"front.csv": result.to_csv, "archive.csv": result.archive.to_csv, **writers}
         writers["front.png"] = result.plot
+    if len(result.trials) and not isinstance(result.problem, Benchmark):  # its log says all that there is
+        writers["trials.csv"] = result.trials.to_csv
     if len(result.log) or len(result.x):
         writers["front.html"] = result.to_html
     for name, write in writers.items():
@@ -107,7 +116,7 @@ def _save(result: "Result", out: Path) -> list[str]:
 
 
 def _summarise(result: "Result", seconds: float) -> None:
-    from deap_ahx.problems.benchmark import Benchmark
+    from deap_ahx.benchmarks.benchmark import Benchmark
 
     click.echo(repr(result))
     if isinstance(result.problem, Benchmark) and len(result.f):

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from deap_ahx.cli.display import FILE, show, show_scores
-from deap_ahx.cli.reading import column_options, read_objectives
+from deap_ahx.cli.reading import column_options, read_objectives, table_in
 
 
 @click.command()
@@ -30,20 +30,21 @@ def score(
     from deap_ahx import checks
     from deap_ahx.indicators import non_dominated
     from deap_ahx.tables import read_table
+    from deap_ahx.tables.columns import likely_objectives, points
 
-    table, model = read_table(file), None
-    corner = None if reference is None else checks.floats("--reference", reference.split(","))
-    front_table = read_table(front) if front else None
+    model = None
     if problem:
-        from deap_ahx.problems.loading import load_problem
+        from deap_ahx.loading import load_problem
 
         model = load_problem(problem, n_obj=n_obj)
-    count = len(corner) if corner is not None else len(front_table.likely_objectives()) if front_table else None
+    table, front_table = table_in(file, model, choice["columns"]), read_table(front) if front else None
+    corner = None if reference is None else checks.floats("--reference", reference.split(","))
+    count = len(corner) if corner is not None else len(likely_objectives(front_table)) if front_table else None
     _, names, maximize, f, violation = read_objectives(table, model, count, **choice)
     truth = model.front() if model and hasattr(model, "front") else None
     if front_table:
-        known = names if front_table.named(names) or not model else list(model.objective_names)
-        truth = front_table.columns(known, "objectives")
+        numbered = model.objective_names if model else [f"f{k + 1}" for k in range(len(names))]
+        truth = points(front_table, names if front_table.places(names) else numbered, "objectives")
     corner = getattr(model, "hv_reference", None) if corner is None else corner
     if truth is None and corner is None:
         raise ValueError("there is nothing to measure against; give a benchmark as --problem, --front or --reference")
@@ -56,7 +57,7 @@ def score(
     for number, rows in enumerate(table.runs if runs else [slice(None)], 1):
         if runs:
             show("\nrun", number)
-        points = f[rows][violation[rows] == 0]
-        points = points[non_dominated(np.where(maximize, -points, points))]
-        show("points", f"{len(points)} feasible and non-dominated, of {len(f[rows])}")
-        show_scores(points, truth, corner, maximize)
+        best = f[rows][violation[rows] == 0]
+        best = best[non_dominated(np.where(maximize, -best, best))]
+        show("points", f"{len(best)} feasible and non-dominated, of {len(f[rows])}")
+        show_scores(best, truth, corner, maximize)

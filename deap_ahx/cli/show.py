@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from deap_ahx.cli.display import FILE
-from deap_ahx.cli.reading import column_options, read_objectives
+from deap_ahx.cli.reading import column_options, read_objectives, table_in
 
 
 @click.command()
@@ -14,32 +14,37 @@ from deap_ahx.cli.reading import column_options, read_objectives
 @click.option("--out", type=FILE, help="The page.  [default: FILE with .html]")
 def show(file: Path, out: Path | None, problem: str | None, **choice: str) -> None:
     """Write an interactive page of FILE: a checkpoint, even of a live run, or a table from any tool."""
+    from deap_ahx.files import anchored
     from deap_ahx.storage.checkpoint import is_checkpoint
 
-    out = out or file.with_suffix(".html")
-    if out.resolve() == file.resolve():
+    shown = out or file.with_suffix(".html")
+    out = anchored(shown)
+    if out == anchored(file):
         raise ValueError(f"the page would overwrite {file}; give another --out")
     if is_checkpoint(file):
         import warnings
 
         from deap_ahx.engine.optimizer import Optimizer
 
-        with warnings.catch_warnings(action="ignore"):  # the page says what matters
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "a file holds no|no design met|all .* failed"
+            )  # the page says what matters
             result = Optimizer.load(file).result()
         result.to_html(out)
     else:
         _show_table(file, out, problem, **choice)
-    click.echo(f"wrote {out}")
+    click.echo(f"wrote {shown}")
 
 
 def _show_table(file: Path, out: Path, problem: str | None, columns: str | None, maximize: str | None) -> None:
     import numpy as np
 
-    from deap_ahx.page import Sheet, write_page
-    from deap_ahx.problems.loading import load_problem
-    from deap_ahx.tables import read_table
+    from deap_ahx.loading import load_problem
+    from deap_ahx.reporting.page import Sheet, write_page
 
-    table, model = read_table(file), load_problem(problem) if problem else None
+    model = load_problem(problem) if problem else None
+    table = table_in(file, model, columns)
     places, _, maximized, _, violation = read_objectives(table, model, None, columns, maximize)
     names = [table.name(place) for place in range(table.width)]
     names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]

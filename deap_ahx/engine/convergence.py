@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from deap_ahx.arrays import Floats
-from deap_ahx.engine.rows import Saved
+from deap_ahx.trials.rows import Saved
 from deap_ahx.volumes import volumes_beside
 
 _LOOKS_A_DOUBLING = 4

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.engine.evolution import Evolution
-from deap_ahx.engine.result import Result
+from deap_ahx.engine.fast_path.runner import FastPath
 from deap_ahx.engine.run import Run
-from deap_ahx.engine.sprinter import Sprinter
 from deap_ahx.evaluators.evaluator import Evaluator
-from deap_ahx.evaluators.here import Here
-from deap_ahx.evaluators.workers import PATIENCE
+from deap_ahx.evaluators.serial import Serial
+from deap_ahx.evaluators.workers import PATIENCE, Measured
 from deap_ahx.interrupts import Interrupts
 from deap_ahx.notices import Once, warn
+from deap_ahx.reporting.result import Result
+from deap_ahx.search.evolution import Evolution
 from deap_ahx.storage.saver import Saver
+from deap_ahx.trials.rows import Rows
 
 Callback = Callable[[Result], Any]
 
@@ -28,14 +29,14 @@ _ALTERED = (
 class Driver:
     def __init__(self, run: Run, evaluator: Evaluator, asynchronous: bool, interrupts: Interrupts) -> None:
         self._run, self._evaluator, self._interrupts = run, evaluator, interrupts
-        here = isinstance(evaluator.workers, Here)
-        self._asynchronous = asynchronous and not here
-        self._sprinter: Sprinter | None = None
+        serial = isinstance(evaluator.workers, Serial)
+        self._asynchronous = asynchronous and not serial
+        self._fast_path: FastPath | None = None
         self._warn = Once()
         with interrupts:  # this may compile
-            handled_singly = run.novelty or run.problem.stochastic or run.problem.repair
-            if here and isinstance(run.search, Evolution) and not handled_singly:
-                self._sprinter = Sprinter(run.problem, run.search, interrupts)
+            handled_singly = run.duplicates or run.problem.stochastic or run.space.restricted
+            if serial and isinstance(run.search, Evolution) and not handled_singly:
+                self._fast_path = FastPath(run.problem, run.search, interrupts)
             run.search.prepare()
 
     def finish(self, saver: Saver | None, callback: Callback | None) -> str | None:
@@ -47,9 +48,9 @@ class Driver:
         while not stopped_by or evaluator.busy:
             self._interrupts.check()
             generation_end = (reported // size + 1) * size
-            longest = self._step(generation_end if callback else run.stopping.budget, bool(stopped_by))
+            seconds = self._step(generation_end if callback else run.stopping.budget, bool(stopped_by))
             if saver:
-                saver.save_if_due(longest)
+                saver.save_if_due(seconds)
             ended = not stopped_by and run.stopped_by
             if callback and not stopped_by and (ended or run.spent >= generation_end):
                 reported, stopped_by = run.spent, self._call(callback)
@@ -58,46 +59,60 @@ class Driver:
         return stopped_by
 
     def _step(self, until: int, stopping: bool) -> float:
-        """Do a little work. Returns how long the slowest evaluation that ended may have taken."""
-        run, evaluator = self._run, self._evaluator
-        if self._sprinter and not run.pending and run.search.started:
-            return self._sprint(self._sprinter, until)
+        """Do a little work. Returns the seconds of evaluating that it has added to the table."""
+        run, evaluator, fast_path = self._run, self._evaluator, self._fast_path
+        if fast_path and fast_path.search is run.search and not run.queue and run.search.started:
+            return self._run_fast(fast_path, until)
         if self._asynchronous and not stopping:
-            while evaluator.has_room() and (trials := run.hand_out(1)):
-                evaluator.add(trials[0].number, trials[0].x)
+            while evaluator.has_room() and (proposals := run.ask(1)):
+                evaluator.add(proposals[0].number, proposals[0].genes)
         elif not stopping and not evaluator.busy:
-            for trial in run.batch():
-                evaluator.add(trial.number, trial.x)
-        longest = 0.0
-        for number, (values, extras, seconds, altered) in evaluator.collect():
-            run.take_back(run.pending.out[number], values, extras)
-            longest = max(longest, seconds)
-            if altered:
-                self._warn(_ALTERED)
-        return longest
+            for proposal in run.batch()[: run.stopping.budget - run.evaluations]:
+                evaluator.add(proposal.number, proposal.genes)
+        outcomes: list[tuple[int, Measured]] = []
+        try:
+            outcomes.extend(evaluator.collect())
+        finally:  # what came in before an error is kept
+            self._tell(outcomes)
+        return sum(measured.seconds for _, measured in outcomes if measured.seconds >= 0)
+
+    def _tell(self, outcomes: list[tuple[int, Measured]]) -> None:
+        if not outcomes:
+            return
+        run, (numbers, measured) = self._run, zip(*outcomes, strict=True)
+        values, extras, seconds, altered, reasons = zip(*measured, strict=True)
+        genes = run.queue.genes([run.queue.out[number] for number in numbers])
+        rows = run.measured(
+            np.array(numbers), Rows(genes, np.array(values), extras if any(extras) else ()), np.array(seconds)
+        )
+        run.tell(rows, {number: reason for number, reason in zip(numbers, reasons, strict=True) if reason})
+        if any(altered):
+            self._warn(_ALTERED)
 
     def _queue_unfinished(self) -> None:
-        """What was handed out before a stop, or by `ask`."""
-        if self._asynchronous:
-            for trial in self._run.pending.out.values():
-                self._evaluator.add(trial.number, trial.x)
+        """The trials that were pending at a stop, or that `ask` gave out."""
+        run = self._run
+        for proposal in (
+            list(run.queue.out.values())[: run.stopping.budget - run.evaluations] if self._asynchronous else ()
+        ):
+            self._evaluator.add(proposal.number, proposal.genes)
 
-    def _sprint(self, sprinter: Sprinter, until: int) -> float:
+    def _run_fast(self, fast_path: FastPath, until: int) -> float:
         run, evaluator, started = self._run, self._evaluator, time.monotonic()
-        sprinter.deadline = started + min(PATIENCE, (run.stopping.max_seconds or np.inf) / 50)
-        run.sprint(sprinter.advance, until)
-        if sprinter.altered:
+        fast_path.deadline = started + min(PATIENCE, (run.stopping.max_seconds or np.inf) / 50)
+        run.run_fast(fast_path.advance, until)
+        if fast_path.altered:
             self._warn(_ALTERED)
-        error, sprinter.error = sprinter.error, None
-        if error is not None:
-            culprit, *others = run.pending.out.values()
-            if run.problem.vectorized and others and isinstance(evaluator.workers, Here):
-                evaluator.workers.matrix_failed(error, 1 + len(others))
+        failed, fast_path.failed = fast_path.failed, None
+        if failed is not None:
+            culprit, *others = run.queue.out.values()
+            if run.problem.vectorized and others and isinstance(evaluator.workers, Serial):
+                evaluator.workers.matrix_failed(failed.error, 1 + len(others))
             else:
-                if failure := evaluator.failed_outside(culprit.number, culprit.x, error):
-                    run.take_back(culprit, failure.values, None)
-                for trial in others:
-                    evaluator.add(trial.number, trial.x)
+                if failure := evaluator.failed_outside(culprit.number, culprit.genes, failed):
+                    self._tell([(culprit.number, failure)])
+                for proposal in others:
+                    evaluator.add(proposal.number, proposal.genes)
         return time.monotonic() - started
 
     def _call(self, callback: Callback) -> str | None:

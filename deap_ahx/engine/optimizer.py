@@ -1,136 +1,227 @@
-"""A run that can be stepped by hand, copied, saved and resumed."""
+"""A run that can be stepped by hand, corrected, copied, saved and resumed."""
 
 import copy
+import dataclasses
 import pickle
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 
-from deap_ahx import checks, defaults
+from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.engine import resuming
-from deap_ahx.engine.auto import expected_evaluations
-from deap_ahx.engine.first_population import checked_genes, read_initial
-from deap_ahx.engine.pending import Trial
-from deap_ahx.engine.result import Result
-from deap_ahx.engine.rows import Rows
+from deap_ahx.benchmarks.catalogue import as_problem
+from deap_ahx.engine import resuming, starting, telling
+from deap_ahx.engine.options import Options, spelling_out, split
 from deap_ahx.engine.run import Run
-from deap_ahx.engine.settings import Settings, options_from
-from deap_ahx.engine.stopping import Stopping
 from deap_ahx.evaluators.policy import Policy
+from deap_ahx.files import anchored
+from deap_ahx.locks import sole_writer
 from deap_ahx.notices import warn
-from deap_ahx.problems import identity
-from deap_ahx.problems.catalogue import as_problem
-from deap_ahx.problems.outputs import WrongValues, as_floats, labelled
 from deap_ahx.problems.problem import Problem
-from deap_ahx.schemes.registry import Algorithm, Crossover
-from deap_ahx.storage import checkpoint
+from deap_ahx.problems.space import Space, fixed_genes
+from deap_ahx.reporting.result import Result
+from deap_ahx.storage.journal import Journal
+from deap_ahx.tables.states import ABANDONED, FAILED
+from deap_ahx.trials.columns import own_name
+from deap_ahx.trials.reading import names_of
+from deap_ahx.trials.table import Trials
 
 
 class Optimizer:
-    """A run whose evaluations the caller makes.
+    """A run whose evaluations you make yourself, in a lab, on a cluster or in your own loop.
 
-    >>> optimizer = Optimizer("zdt1", max_evaluations=500, seed=1)
-    >>> while not optimizer.done:
-    ...     x = optimizer.ask(8)
-    ...     optimizer.tell(optimizer.problem(x), x=x)
-    >>> optimizer.result().evaluations
-    500
+    >>> from deap_ahx import Problem, Real
+    >>> problem = Problem.named(None, {"temp": Real(60, 120)}, minimize="cost", maximize="strength")
+    >>> optimizer = Optimizer(problem, algorithm="auto", seed=1)
+    >>> first, second, third = optimizer.suggest(3)
+    >>> optimizer.tell([{"trial": first["trial"], "temp": 70, "cost": 9.1, "strength": 412}])
+    >>> optimizer.correct(first["trial"], {"strength": 41.2})
+    >>> optimizer.fail(second["trial"], "the vial broke")
+    >>> optimizer.abandon(third["trial"])
+    >>> optimizer.trials
+    <Trials: 1 complete, 1 failed, 1 abandoned>
 
-    The options are those of `optimize`.
+    A call that is refused changes nothing. An `Optimizer` can be pickled and deep-copied at any moment, but only
+    a checkpoint from `save` is sure to open in a later release.
+
+    Args:
+        problem: A `Problem`, or the name of a benchmark.
+        algorithm: "auto" chooses all that shapes the search, and uses a model if evaluations are few. The others are
+            "assisted", "nsga2", "nsga3", "spea2", "smsemoa", "moead" and "ima", or an `Algorithm` with settings.
+        crossover: A name such as "ahx", "ahx+" or "sbx", or a `Crossover` with settings.
+        max_evaluations: The run ends at exactly this count. None is no limit.
+        max_seconds: It ends after running so long, the time before a resume included.
+        tolerance: It ends once the latter half of the run has added less than this share to the archive's
+            hypervolume. That is first judged after 40 generations.
+        pop_size: The size of the population, from 3 to 10,000.
+        seed: Repeats a run. Without one, `result.seed` says which was drawn.
+        normalize: Measure each objective by its range in the population, so that units do not matter.
+        batch_size: How many children are evaluated together. It changes the search, since they cannot build on
+            each other.
+        trials: Earlier results to start from, under the same or a changed problem: a file, a DataFrame, a list of
+            dicts, a checkpoint, or another run's `trials`. They cost none of the budget and are neither evaluated
+            nor proposed again. A row without results is pending. One outside the space never reaches the front.
+        initial: Designs to evaluate first: one, a matrix, a `Result`, or a table. An earlier `result.log`, or its
+            file, is taken with its results.
+        unique: Never evaluate a design twice, and stop early if none is left.
+        log_megabytes: The memory that the table of trials may take. Beyond it, only a thinned archive is kept.
     """
 
-    def __init__(
-        self,
-        problem: Problem | str,
-        *,
-        algorithm: str | Algorithm = defaults.ALGORITHM,
-        crossover: str | Crossover = defaults.CROSSOVER,
-        max_evaluations: int | None = defaults.MAX_EVALUATIONS,
-        max_seconds: float | None = None,
-        tolerance: float | None = None,
-        pop_size: int = defaults.POP_SIZE,
-        seed: int | None = None,
-        normalize: bool = True,
-        batch_size: int | None = None,
-        initial: Any = None,
-        unique: bool = False,
-        log_megabytes: float = defaults.LOG_MEGABYTES,
-    ) -> None:
-        self.problem = problem = as_problem(problem)
-        expected = expected_evaluations(max_evaluations, max_seconds)
-        if max_evaluations is not None:
-            max_evaluations = checks.whole("max_evaluations", max_evaluations, 1, checks.MAX_EVALUATIONS)
-        options = {"pop_size": pop_size, "seed": seed, "normalize": normalize, "batch_size": batch_size}
-        settings = Settings.checked(
-            problem, expected, 1, algorithm=algorithm, crossover=crossover, unique=unique, **options
-        )
-        start = initial if initial is None or initial is resuming.STORED else read_initial(problem, initial)
-        size = settings.pop_size
-        if max_evaluations is not None and start is not resuming.STORED and not settings.assisted:
-            logged = len(start) if isinstance(start, Rows) else 0
-            checks.whole("max_evaluations (pop_size or more)", max_evaluations, max(size - logged, 1))
-        self.run = Run(problem, settings, Stopping(size, max_evaluations, max_seconds, tolerance), log_megabytes)
-        if isinstance(start, Rows):
-            self.run.start_from(start)
-        elif isinstance(start, np.ndarray):
-            most, limit = (self.run.stopping.budget, "max_evaluations") if settings.chosen else (size, "pop_size")
-            if len(start) > most:
-                raise ValueError(f"initial has {len(start)} designs, but {limit} is {most}; raise it, or give fewer")
-            self.run.begin_with(start)
+    @spelling_out(Options)
+    def __init__(self, problem: Problem | str, **options: Any) -> None:
+        self._adopt(starting.new_run(as_problem(problem), *split("Optimizer", options, Options)))
 
     @property
     def evaluations(self) -> int:
+        """How many trials of this run are complete or have failed."""
         return self.run.evaluations
 
     @property
     def done(self) -> bool:
-        """Whether a limit is reached or, with `unique`, every design has been evaluated."""
+        """Whether a limit is reached, or no new design is left."""
         return self.run.stopped_by is not None
 
-    def ask(self, n: int | None = None) -> Floats:
-        """Designs to evaluate, one a row.
+    @property
+    def trials(self) -> Trials:
+        """The table of all trials. It follows the run as that goes on."""
+        return self.run.trials
 
-        `ask(n)` gives `n` that it has not given before, or as many as the budget still allows.
-        `ask()` gives all that still lack values, or else the next batch.
+    def suggest(self, n: int = 1, *, fixed: Mapping[str, Any] | None = None) -> list[dict[str, Any]]:
+        """New trials, each a dict of its `trial` number and its active variables.
+
+        Args:
+            n: How many. You get fewer if the budget or the space has no more.
+            fixed: Values that all of them must have, such as today's batch of material.
+
+        >>> rows = Optimizer("zdt6", seed=1).suggest(2, fixed={"x1": 0.5})
+        >>> [(row["trial"], row["x1"]) for row in rows]
+        [(0, 0.5), (1, 0.5)]
         """
-        run = self.run
-        if run.stopped_by not in (None, "seconds"):  # time can run out just after a look at `done`
-            raise ValueError(f"the run is done after {self.evaluations:,} evaluations; check `done` before asking")
+        run, count = self.run, checks.whole("n", n, 1)
+        space = Space(self.problem, fixed_genes(self.problem, fixed)) if fixed else None
+        if space:
+            space.require_room()
+        self._get_ready()
+        proposals = run.ask_fixed(count, space) if space else run.ask(count)
+        if space and len(proposals) < count and run.begun < run.stopping.budget:
+            warn(f"only {len(proposals)} new designs were found with fixed={fixed!r:.200}")
+        run.numbered, key = True, own_name("trial", names_of(self.problem))
+        return [{key: each.number, **self.problem.design_of(each.genes)} for each in proposals]
+
+    def ask(self, n: int | None = None) -> Floats:
+        """Designs to evaluate as a matrix, one a row. `problem.decode` gives their values by name.
+
+        Args:
+            n: How many new ones, as far as the budget allows. Without it, you get all that still lack values,
+                or else the next batch.
+
+        >>> Optimizer("zdt6").ask(8).shape
+        (8, 10)
+        """
         count = None if n is None else checks.whole("n", n, 1)
-        run.search.prepare()
-        run.stopping.start_clock()
-        return self.problem.x_of(run.pending.designs(run.batch() if count is None else run.hand_out(count)))
+        self._get_ready()
+        proposals = self.run.batch() if count is None else self.run.ask(count)
+        return self.trials.pending_rows([each.number for each in proposals]).x
 
     def tell(self, f: Any, g: Any = None, *, x: Any = None) -> None:
-        """Report the objectives `f` and constraints `g` of the designs `x`. NaN marks a failure.
+        """Report results, in any order. A result that is NaN marks a failure.
 
-        `x` may hold any designs in any order, asked for or not. Without it, the values are those of all
-        designs that were asked for and still lack them, in that order. `f` may also be what the model
-        returned by name: a mapping, a list of them, or a table.
+        Rows with a `trial` number from `suggest` finish those trials. Variables in such a row are the settings that
+        were really run, `seconds` is kept as its duration, and other keys as extras. Rows without a number are
+        paired by their variables, or by `x`: a design within 0.1% of each range of an asked one answers that one, and
+        any other is added as your own. Bare values belong to all waiting designs, in the order of asking.
+
+        Args:
+            f: A dict, a list of dicts or a DataFrame, or a matrix of objectives with a row for each design.
+            g: With a matrix of objectives, that of the constraints.
+            x: The designs that the results belong to.
+
+        >>> optimizer = Optimizer("zdt1", max_evaluations=500, seed=1)
+        >>> while not optimizer.done:
+        ...     x = optimizer.ask(8)
+        ...     optimizer.tell(optimizer.problem(x), x=x)
         """
-        run, problem = self.run, self.problem
-        designs = None if x is None else checked_genes(problem, x, "x")
-        if designs is None and not run.pending.out and not (run.evaluations == 0 and run.batch()):
+        run = self.run
+        if isinstance(f, list) and not f:
+            return
+        if g is None and (told := telling.by_number(run, f, x is not None)):
+            return self._record(told)
+        unasked = x is None and not run.queue.out and run.evaluations == 0 and not telling.names_designs(run.problem, f)
+        if unasked:  # the first batch may be told without asking for it
+            run = copy.deepcopy(run)
+            run.batch()
+        waiting = list(run.queue.out)
+        if x is None and not waiting and not telling.names_designs(run.problem, f):
             raise ValueError("no designs wait for values; call ask() before each tell(), or name the designs as x=")
-        by_name = g is None and labelled(f) is not None
-        if not by_name and (g is None or np.size(g) == 0) == (problem.n_constr > 0):
-            raise WrongValues(f"the problem has {problem.n_constr} constraints; give g only if it has some")
-        values = np.empty((len(run.pending.out if designs is None else designs), problem.n_obj + problem.n_constr))
-        f, g = (as_floats(part) if type(part) is tuple and not labelled(part) else part for part in (f, g))  # rows
-        extras = problem.store((f, g) if problem.n_constr and not by_name else f, values) or [None] * len(values)
-        trials = list(run.pending.out.values()) if designs is None else self._trials_of(designs)
-        for outcome in zip(trials, values, extras, strict=True):
-            run.take_back(*outcome)
+        told = telling.by_design(run, f, g, x, run.trials.pending_rows(waiting).x, waiting)
+        if unasked:
+            self.run.batch()
+        self._record(told)
+
+    def correct(self, trial: int, changes: Mapping[str, Any]) -> None:
+        """Change a finished trial. The front and the search then go on as if it had always read so.
+
+        Args:
+            trial: Its number.
+            changes: New values for any of its variables, outputs, `seconds` and `reason`. A `state` of "failed" or
+                "abandoned" withdraws a result, and new results complete a trial that had none.
+
+        >>> optimizer = Optimizer("zdt6", trials=Optimizer("zdt6").suggest(1))
+        >>> optimizer.tell({"trial": 0, "f1": 0.4, "f2": 70})
+        >>> optimizer.correct(0, {"f2": 7.0})
+        >>> optimizer.result().f
+        array([[0.4, 7. ]])
+        """
+        rows, reasons = telling.correction(self.run, trial, changes)
+        self.run.correct(rows, reasons[0])
+
+    def fail(self, trial: int, reason: str | None = None) -> None:
+        """Record that a pending trial was run and gave no result. The search learns to avoid designs like it.
+
+        Args:
+            trial: Its number.
+            reason: Why, in your own words.
+
+        >>> optimizer = Optimizer("zdt6")
+        >>> optimizer.fail(optimizer.suggest()[0]["trial"], "the vial broke")
+        >>> optimizer.trials[0]["reason"]
+        'the vial broke'
+        """
+        self._end(telling.pending_number(self.trials, trial, "fail"), FAILED, reason)
+
+    def abandon(self, trial: int, reason: str | None = None) -> None:
+        """Record that a pending trial will not be run. Its place in the budget is free again.
+
+        Args:
+            trial: Its number.
+            reason: Why, in your own words.
+
+        >>> optimizer = Optimizer("zdt6")
+        >>> optimizer.abandon(optimizer.suggest()[0]["trial"])
+        >>> optimizer.evaluations
+        0
+        """
+        self._end(telling.pending_number(self.trials, trial, "abandon"), ABANDONED, reason)
 
     def result(self) -> Result:
-        """The best designs so far."""
+        """The best designs so far.
+
+        >>> len(Optimizer("zdt6").result())
+        0
+        """
         return self.run.result().checked(self.run.last_error)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a checkpoint. A kill at any moment leaves either the old file or the new one."""
-        checkpoint.write(path, resuming.saved(self.run))
+        """Write a checkpoint to the file at `path`. A kill at any moment leaves either the old file or the new one.
+
+        >>> Optimizer("zdt6").save("run.ckpt")
+        """
+        if not (target := anchored(path)).parent.is_dir():
+            raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
+        with sole_writer(target):
+            Journal(target).write(resuming.save_of(self.run))
 
     @classmethod
     def load(
@@ -143,35 +234,48 @@ class Optimizer:
         tolerance: float | None = None,
         check_model: bool = True,
     ) -> Self:
-        """Resume a saved run, with other limits if given.
+        """Resume a saved run. To go on under a changed problem, pass the file as `trials=` instead.
 
-        A file holds no code. Without `problem`, one that is not a benchmark comes back with no function.
-        With it, `check_model` evaluates one stored design to see that the model is the same.
+        Args:
+            path: The checkpoint.
+            problem: A file holds no code, so without this a problem that is no benchmark comes back with no function.
+            max_evaluations: A new limit, in place of the stored one.
+            max_seconds: Likewise.
+            tolerance: Likewise.
+            check_model: Evaluate one stored design again, to see that the model is the same.
+
+        >>> Optimizer("zdt6").save("run.ckpt")
+        >>> Optimizer.load("run.ckpt", max_evaluations=500).evaluations
+        0
         """
-        saved = checkpoint.read(path)
         given = {"max_evaluations": max_evaluations, "max_seconds": max_seconds, "tolerance": tolerance}
-        with checkpoint.understood(path):
-            options = {**options_from(saved["settings"]), **saved["limits"]}
-            if problem is None and saved["problem"].get("repair"):
-                warn(f"a file holds no repair function; to go on with it, write Optimizer.load({str(path)!r}, problem)")
-            problem = problem or identity.rebuild(saved["problem"])
-        options |= {name: value for name, value in given.items() if value is not None}
-        optimizer = cls(problem, **options, initial=resuming.STORED)
-        resuming.restore(optimizer.run, path, saved, Policy() if check_model else None)
+        limits: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        policy = Policy() if check_model else None
+        return cls.around(resuming.resume(path, problem, lambda stored: dataclasses.replace(stored, **limits), policy))
+
+    # The rest serves the engine.
+
+    @classmethod
+    def around(cls, run: Run) -> Self:
+        optimizer = object.__new__(cls)
+        optimizer._adopt(run)
         return optimizer
 
-    def _trials_of(self, designs: Floats) -> list[Trial]:
-        run, widths = self.run, self.run.box.up - self.run.box.low
-        found = run.pending.match(designs, np.where(run.box.integer | (widths == 0), 1.0, widths))
-        if len(found) == len(run.pending.out) and not any(found):
-            warn("none of these designs is one that was asked for, so those still wait, and ask() gives them again")
-        if run.novelty is not None:
-            run.novelty.note(designs)
-        trials = [trial or run.pending.new_trials(designs[i : i + 1])[0] for i, trial in enumerate(found)]
-        for trial, design in zip(trials, designs, strict=True):
-            if not np.array_equal(self.problem.x_of(trial.x[None]), self.problem.x_of(design[None])):
-                trial.x = design
-        return trials
+    def _get_ready(self) -> None:
+        if self.run.stopped_by not in (None, "seconds"):  # time can run out just after a look at `done`
+            raise ValueError(f"the run is done after {self.evaluations:,} evaluations; check `done` before asking")
+        self.run.search.prepare()
+        self.run.stopping.start_clock()
+
+    def _record(self, told: telling.Told) -> None:
+        numbers = told.rows.info["trial"]
+        numbers[numbers < 0] = np.array(self.trials.take_numbers(int((numbers < 0).sum())), np.int64)
+        self.run.tell(told.rows, {n: text for n, text in zip(numbers.tolist(), told.reasons, strict=False) if text})
+
+    def _end(self, number: int, state: int, reason: str | None) -> None:
+        row = self.trials.row(number)
+        row.info["state"] = state
+        self._record(telling.Told(row, [None if reason is None else str(reason)]))
 
     def __getstate__(self) -> bytes:
         import cloudpickle  # which takes the lambdas that models often are
@@ -188,4 +292,4 @@ class Optimizer:
 
     def _adopt(self, run: Run) -> None:
         self.run, self.problem = run, run.problem
-        run.end_sprint()  # the copy may have been made from within the model
+        run.collect_buffer()  # a copy may have been made from within the model

@@ -1,79 +1,124 @@
-"""Mapping a run to and from a checkpoint, which must be of the same problem, settings and model."""
+"""The one way from a run to a checkpoint and back. The problem, the settings and the model must be the same."""
 
+import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Callable
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from deap_ahx import defaults
 from deap_ahx.arrays import Floats
-from deap_ahx.engine.rows import Saved, joined
+from deap_ahx.benchmarks.benchmark import Benchmark
+from deap_ahx.engine import starting
+from deap_ahx.engine.options import Options
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
-from deap_ahx.problems import identity
-from deap_ahx.problems.benchmark import Benchmark
+from deap_ahx.problems.problem import Problem
+from deap_ahx.schemes import registry
+from deap_ahx.search.settings import options_from
+from deap_ahx.storage import checkpoint, identity, stored_trials
 from deap_ahx.storage.checkpoint import refusal, understood
+from deap_ahx.storage.journal import Save
 
-STORED = object()  # as `initial`: the start comes from a checkpoint
+Path = str | PathLike[str]
 
 
-def saved(run: Run) -> Saved:
-    limits = {name: getattr(run.stopping, name) for name in ("max_evaluations", "max_seconds", "tolerance")}
-    return {
+def save_of(run: Run) -> Save:
+    stopping, trials = run.stopping, run.trials
+    limits = {
+        "max_evaluations": stopping.max_evaluations,
+        "max_seconds": stopping.max_seconds,
+        "tolerance": stopping.tolerance,
+        "log_megabytes": trials.store.megabytes,
+    }
+    state = {
         "problem": identity.describe(run.problem),
         "settings": run.settings.written(),
-        "limits": {**limits, "log_megabytes": run.record.megabytes},
+        "limits": limits,
+        "trials": stored_trials.the_rest(trials),
         "run": run.saved(),
     }
+    return Save(state, lambda start: stored_trials.finished_from(trials, start), len(trials.store.log), trials.edits)
 
 
-def restore(run: Run, path: str | PathLike[str], stored: Saved, policy: Policy | None) -> None:
-    """Fill a new run from a checkpoint. With a `policy` to evaluate by, check the model too."""
-    problem, budget = run.problem, run.stopping.budget
+def resume(path: Path, problem: Problem | None, choose: Callable[[Options], Options], policy: Policy | None) -> Run:
+    """The stored run. `choose` turns its stored options into those to go on with; `policy` checks the model."""
+    stored = checkpoint.read(path)
     with understood(path):
-        _require_same(path, "another problem", stored["problem"], identity.essentials(problem))
-        _require_same(path, "a run with other settings", stored["settings"], run.settings.written())
-        if stored["settings"].get("revised") and not run.settings.revised:
-            raise refusal(path, "is from a run with other settings: its algorithm is not classic")
+        if problem is None:
+            problem = identity.rebuild(stored["problem"])
+            if stored["problem"].get("repair") or problem.rules:
+                lost = "input constraint's function" if problem.rules else "repair function"
+                warn(f"a file holds no {lost}; to go on with it, write Optimizer.load({str(path)!r}, problem)")
+        if difference := identity.difference(stored["problem"], problem):
+            raise _other_problem(path, difference)
+        options = choose(Options(**options_from(stored["settings"]), **stored["limits"]))
+        run = starting.empty_run(problem, options)
+        _require_same_settings(path, stored["settings"], run)
+        stored_trials.restore(run.trials, stored["trials"])
         run.restore(stored["run"])
+    budget = run.stopping.budget
     if run.begun > budget and budget != stored["limits"]["max_evaluations"]:
         raise refusal(path, f"has begun {run.begun:,} evaluations, more than max_evaluations={budget:,}")
-    if problem.version is not None and stored["problem"].get("version") is not None:
-        _require_same(path, "another problem", stored["problem"], {"version": problem.version})
-    elif policy and problem.function is not None and not isinstance(problem, Benchmark):
+    if options.trials is not None and starting.checksum(starting.earlier_trials(problem, options.trials)) != run.origin:
+        warn(f"{path} did not start from these trials, and resumes without them; to use them, name a new checkpoint")
+    versioned = problem.version is not None and stored["problem"].get("version") is not None
+    if policy and problem.function is not None and not (versioned or problem.noisy or isinstance(problem, Benchmark)):
         _require_same_model(run, path, policy)
+    return run
 
 
-def _require_same(path: str | PathLike[str], what: str, stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-    for key, value in json.loads(json.dumps(given)).items():
+def standing(stored: Options, given: Options) -> Options:
+    """The given options, but what a run drew or chose for itself stands, and so do the rules that it began with."""
+    algorithm, old = registry.as_algorithm(given.algorithm), registry.as_algorithm(stored.algorithm)
+    names = ["seed"] * (given.seed is None) + ["unique"] * (given.unique is False and given.trials is not None)
+    if algorithm.name in registry.CHOOSERS and algorithm.name == old.name:
+        names += [name for name in ("pop_size", "crossover") if isinstance(getattr(given, name), defaults.Unchosen)]
+        names += ["algorithm"] * all(value is None for value in algorithm.settings.values())
+    if given.batch_size is None and ("pop_size" in names or given.pop_size == stored.pop_size):
+        names.append("batch_size")  # otherwise the refusal should name pop_size
+    rules: dict[str, Any] = {"algorithm": algorithm.as_classic() if old.classic else algorithm}
+    return dataclasses.replace(given, **rules | {name: getattr(stored, name) for name in names})
+
+
+def _other_problem(path: Path, difference: str) -> ValueError:
+    other_way = f", and to keep its results under the changed problem, add trials={str(path)!r}"
+    return refusal(path, f"is from another problem: {difference}", other_way)
+
+
+def _require_same_settings(path: Path, stored: dict[str, Any], run: Run) -> None:
+    other_way = f", and to keep its results, add trials={str(path)!r}"
+    for key, value in json.loads(json.dumps(run.settings.written())).items():
         if stored.get(key) != value:
-            raise refusal(path, f"is from {what}: it has {key} = {stored.get(key)!r:.70}, not {value!r:.70}")
+            fault = f"it has {key} = {stored.get(key)!r:.200}, not {value!r:.200}"
+            raise refusal(path, f"is from a run with other settings: {fault}", other_way)
+    if stored.get("revised") and not run.settings.revised:
+        raise refusal(path, "is from a run with other settings: its algorithm is not classic", other_way)
 
 
-def _require_same_model(run: Run, path: str | PathLike[str], policy: Policy) -> None:
+def _require_same_model(run: Run, path: Path, policy: Policy) -> None:
     """Evaluate a stored design again. If it differs, a second try tells a changed model from a noisy one."""
     # One of the first population, since the best designs often lie where an edit makes no difference.
-    n_obj, early = run.problem.n_obj, joined([run.record.log()[: run.search.pop_size], run.pending.evaluated()[0]])
-    usable = np.flatnonzero(scored(early.values, run.problem.signs)[1] < np.inf)
-    if not len(usable):
-        early = run.record.archive()
-        usable = np.arange(len(early))
-    if not len(usable):
+    problem, rows = run.problem, run.trials.store.log.rows().evaluated().inside()
+    early = rows.where(~rows.info["earlier"])[: run.search.pop_size] if len(rows) else run.trials.store.archive()
+    early = early.where(scored(early.values, problem.signs)[1] < np.inf)
+    if not len(early):
         return
-    x, then = early.x[usable[-1]], early.values[usable[-1]]
+    genes, then = problem.genes_of(early.x[-1:])[0], early.values[-1]
 
     def agree(a: Floats, b: Floats) -> bool:
-        if run.record.summed:
-            a, b = (np.append(values[:n_obj], values[n_obj:].clip(0).sum()) for values in (a, b))
+        if run.summed:
+            a, b = (np.append(each[: problem.n_obj], each[problem.n_obj :].clip(0).sum()) for each in (a, b))
         return bool(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True))
 
-    with Evaluator(run.problem, policy.for_one_design(), run.settings.seed) as evaluator:
-        if agree(now := evaluator.values_of(x), then):
+    with Evaluator(problem, policy.for_one_design(), run.settings.seed) as evaluator:
+        if agree(now := evaluator.values_of(genes), then):
             return
-        if agree(evaluator.values_of(x), now):
-            raise refusal(path, f"is from another problem: a design scored {then} then, and {now} now")
+        if agree(evaluator.values_of(genes), now):
+            raise _other_problem(path, f"a design scored {then} then, and {now} now")
     warn(f"the model is noisy, so {path} resumes unchecked; give Problem a version= to tell its forms apart")

@@ -4,9 +4,9 @@ import time
 
 from deap_ahx import checks
 from deap_ahx.engine.convergence import Convergence
-from deap_ahx.engine.rows import Saved
-from deap_ahx.engine.search import Pace
 from deap_ahx.kernels.schedule import NO_BUDGET, NO_DEADLINE
+from deap_ahx.search.protocol import Pace
+from deap_ahx.trials.rows import Saved
 
 
 class Stopping:
@@ -15,7 +15,7 @@ class Stopping:
         self.max_seconds = None if max_seconds is None else checks.number("max_seconds", max_seconds, 1e-3)
         self.tolerance = None if tolerance is None else checks.number("tolerance", tolerance, 0, 1)
         self.budget = max_evaluations or NO_BUDGET
-        self.convergence = Convergence(pop_size)
+        self._pop_size, self.convergence = pop_size, Convergence(pop_size)
         self._seconds = 0.0
         self._started: float | None = None
 
@@ -27,6 +27,9 @@ class Stopping:
     def next_look(self) -> int:
         """The count of evaluations at which `convergence` wants to see the archive."""
         return NO_BUDGET if self.tolerance is None else self.convergence.due
+
+    def forget_progress(self) -> None:
+        self.convergence = Convergence(self._pop_size)
 
     def start_clock(self) -> None:
         self._seconds, self._started = self.seconds, time.monotonic()

@@ -12,8 +12,8 @@ from typing import Any
 
 from deap_ahx.evaluators.dask_pool import DaskPool
 from deap_ahx.evaluators.executors import perform
-from deap_ahx.evaluators.travel import packed, unpacked_error
-from deap_ahx.evaluators.workers import Outcome, Task
+from deap_ahx.evaluators.serialisation import serialise
+from deap_ahx.evaluators.workers import Failed, Outcome, Task
 from deap_ahx.problems.problem import Problem
 
 _diverting = threading.Lock()
@@ -58,36 +58,40 @@ def _diverted(name: str, texts: dict[str, str]) -> Iterator[None]:
                 setattr(sys, name, stream.original)
 
 
+def _perform(key: str, task: Task, timeout: float | None) -> Any:
+    """A worker that lacks the model fetches it from the scheduler, where it outlasts all workers."""
+    from distributed import get_client
+
+    return perform(key, None, task, timeout) or perform(key, get_client().get_dataset(key), task, timeout)
+
+
 def _perform_and_listen(origin: tuple[str, int], *arguments: Any) -> tuple[Any, dict[str, str]]:
     """The outcome, and what the model printed where its user cannot see it."""
     texts: dict[str, str] = {}
     if origin == _process():
-        return perform(*arguments), texts
+        return _perform(*arguments), texts
     with _diverted("stdout", texts), _diverted("stderr", texts):
-        outcome = perform(*arguments)
+        outcome = _perform(*arguments)
     return outcome, texts
 
 
 class OnCluster(DaskPool):
-    def __init__(self, problem: Problem, client: Any, timeout: float | None) -> None:
-        self._key, self._parcel, self._timeout = secrets.token_hex(8), packed(problem), timeout
-        self._supplied: set[str] = set()
-        super().__init__(client, self._call)
+    def __init__(self, problem: Problem, client: Any, timeout: float | None, surplus: float) -> None:
+        self._key = key = f"deap-ahx-{secrets.token_hex(8)}"
+        super().__init__(client, lambda task: (_perform_and_listen, _process(), key, task, timeout), surplus)
+        client.publish_dataset(serialise(problem), name=key)
 
     def collect(self) -> list[Outcome]:
         outcomes: list[Outcome] = []
         for task, answer in super().collect():
-            outcome, texts = (answer, {}) if isinstance(answer, BaseException) else answer
+            outcome, texts = (answer, {}) if isinstance(answer, Failed) else answer
             for name, text in texts.items():
                 print(text, end="", file=getattr(sys, name), flush=True)
-            if outcome is None:  # the worker lacks the model after all
-                self._supplied.clear()
-                self.submit(task)
-            else:
-                outcomes.append((task, unpacked_error(outcome) if isinstance(outcome, bytes) else outcome))
+            outcomes.append((task, outcome))
         return outcomes
 
-    def _call(self, task: Task, worker: str) -> tuple[Any, ...]:
-        parcel = None if worker in self._supplied else self._parcel
-        self._supplied.add(worker)
-        return _perform_and_listen, _process(), self._key, parcel, task, self._timeout
+    def close(self) -> None:
+        with contextlib.suppress(OSError):  # the scheduler has gone
+            super().close()
+            if self._client.status == "running":
+                self._client.unpublish_dataset(self._key)

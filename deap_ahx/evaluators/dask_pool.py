@@ -1,123 +1,129 @@
-"""Calls on a Dask cluster, each tied to one worker so that a death has a known culprit.
+"""Calls on a Dask cluster. Its scheduler gets every call at once, since an adaptive cluster grows by what it is sent.
 
-Left to itself, Dask passes a deadly call from worker to worker, blames the calls queued beside it too, and waits
-for ever once no worker is left.
+Left to itself, Dask passes a deadly call from worker to worker, and blames the calls queued beside it too. So each
+call sets a flag on the scheduler as it begins, and returns at once if Dask starts it a second time.
 """
 
 import contextlib
 import queue
+import secrets
 import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from deap_ahx.evaluators.workers import PATIENCE, Lost
+from deap_ahx.evaluators.serialisation import Lost
+from deap_ahx.evaluators.workers import PATIENCE, Failed
 from deap_ahx.notices import Once
 
-GRACE = 30.0  # seconds that a cluster may be without workers
+QUIET_WAIT = 30.0  # seconds without workers before the user is told why nothing happens
 _CENSUS_INTERVAL = 0.5
 
 
 @dataclass(eq=False)
 class _Call:
     item: Any
-    worker: str = ""
+    suspect: bool = False  # its worker went away once while it ran
+    flag: Any = None
     future: Any = None
-    suspect: bool = False  # its worker died once, so it gets the next one to itself
+
+
+def _at_most_once(flag: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """The function's result in a list, which is empty if the call has been begun or withdrawn before."""
+    if flag.is_set():
+        return []
+    flag.set()
+    return [function(*arguments)]
 
 
 class DaskPool:
-    """`call_for(item, worker)` gives the function and the arguments to run there."""
+    """`call_for(item)` gives the function and its arguments. Up to `surplus` calls wait beyond one for each thread."""
 
-    def __init__(self, client: Any, call_for: Callable[[Any, str], tuple[Any, ...]]) -> None:
-        self._client, self._call_for = client, call_for
-        self._waiting: deque[_Call] = deque()
-        self._running: list[_Call] = []
+    def __init__(self, client: Any, call_for: Callable[[Any], tuple[Any, ...]], surplus: float) -> None:
+        self._client, self._call_for, self._surplus = client, call_for, surplus
+        self._suspects: deque[_Call] = deque()
+        self._sent: list[_Call] = []
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._threads: dict[str, int] = {}
+        self._threads: list[int] = []
         self._counted = self._staffed = time.monotonic()
-        self._ever_staffed, self._warn = False, Once()
+        self._warn, self._withdrawn = Once(), False
         self._census()
 
     def has_room(self) -> bool:
-        return not self._waiting and self._free_worker(alone=False) is not None
+        return len(self._sent) + len(self._suspects) < sum(self._threads) + self._surplus
 
     def submit(self, item: Any) -> None:
-        self._waiting.append(_Call(item))
-        self._dispatch()
+        self._send(_Call(item))
 
     def collect(self) -> list[tuple[Any, Any]]:
-        """Items, each with its result or its error."""
+        """Items, each with its result or a `Failed`."""
         with contextlib.suppress(queue.Empty):
             self._ended.get(timeout=PATIENCE)
         if time.monotonic() - self._counted > _CENSUS_INTERVAL:
             self._census()
-        over = [call for call in self._running if call.future.done() or call.worker not in self._threads]
-        self._running = [call for call in self._running if call not in over]
-        outcomes = [outcome for call in over for outcome in self._settle(call)]
-        self._dispatch()
+        outcomes = [outcome for call in list(self._sent) if call.future.done() for outcome in self._settle(call)]
+        # Suspects that shared a worker's threads take turns, so that the innocent one does not die twice.
+        crowded = max(self._threads, default=1) > 1
+        while self._suspects and not self._withdrawn and not (crowded and any(call.suspect for call in self._sent)):
+            self._send(self._suspects.popleft())
         return outcomes
 
     def withdraw(self) -> list[Any]:
-        items, self._waiting = [call.item for call in self._waiting], deque()
+        """Those that have not begun, or all that are unfinished if no worker is left to finish them."""
+        unfinished = [call for call in self._sent if not call.future.done()]
+        idle = [call for call in unfinished if not self._threads or not (self._withdrawn or call.flag.is_set())]
+        for call in idle:
+            self._forget(call)
+        items, self._suspects, self._withdrawn = [call.item for call in (*idle, *self._suspects)], deque(), True
         return items
 
     def close(self) -> None:
-        for call in self._running:
-            call.future.release()
+        for call in list(self._sent):
+            self._forget(call)
 
     def _census(self) -> None:
         try:
-            self._threads, self._counted = self._client.nthreads(), time.monotonic()
+            self._threads, self._counted = list(self._client.nthreads().values()), time.monotonic()
         except (OSError, RuntimeError, AttributeError) as error:
             raise Lost(f"the Dask scheduler has gone: {error!r}") from error
         if self._threads:
-            self._ever_staffed, self._staffed = True, self._counted
-        elif self._counted - self._staffed > GRACE:
-            if self._ever_staffed:
-                raise Lost(f"the Dask cluster has had no worker for {GRACE:g} seconds")
-            self._warn("the Dask cluster has no worker yet; waiting for one")
+            self._staffed = self._counted
+        elif self._counted - self._staffed > QUIET_WAIT:
+            self._warn("the Dask cluster has no worker; the run waits until one starts")
 
-    def _free_worker(self, alone: bool) -> str | None:
-        free = dict(self._threads)
-        for call in self._running:
-            free[call.worker] = 0 if alone or call.suspect else free.get(call.worker, 0) - 1
-        return max((worker for worker in free if free[worker] > 0), key=free.__getitem__, default=None)
+    def _send(self, call: _Call) -> None:
+        from distributed import Event
 
-    def _dispatch(self) -> None:
-        while self._waiting and (worker := self._free_worker(self._waiting[0].suspect)):
-            call = self._waiting.popleft()
-            call.worker = worker
-            call.future = self._client.submit(*self._call_for(call.item, worker), workers=[worker], pure=False)
-            call.future.add_done_callback(self._ended.put)
-            self._running.append(call)
+        call.flag = Event(f"deap-ahx-{secrets.token_hex(8)}", self._client)
+        call.future = self._client.submit(_at_most_once, call.flag, *self._call_for(call.item), pure=False)
+        call.future.add_done_callback(self._ended.put)
+        self._sent.append(call)
+
+    def _forget(self, call: _Call) -> None:
+        self._sent.remove(call)
+        call.future.release()
+        if self._client.status == "running":
+            call.flag.clear()
 
     def _settle(self, call: _Call) -> list[tuple[Any, Any]]:
         from distributed import KilledWorker
 
         try:
-            if call.future.done():
-                return [(call.item, self._result(call))]
-        except (KilledWorker, LookupError):
-            self._threads.pop(call.worker, None)
+            if call.future.cancelled():
+                raise Lost("the Dask scheduler has gone, or cancelled the work")
+            outcomes = call.future.result(timeout=5)
+        except TimeoutError as error:
+            if call.future.status != "error":  # its worker went away before it handed the result over
+                return []
+            outcomes = [Failed(error)]
+        except KilledWorker:  # it only stood in the queues of workers that died
+            outcomes, call.suspect = [], call.suspect and call.flag.is_set()
         except Exception as error:
-            return [(call.item, error)]
-        finally:
-            call.future.release()
-        if call.suspect:
-            return [(call.item, ChildProcessError("its Dask worker died, and so did a second one"))]
-        self._waiting.appendleft(_Call(call.item, suspect=True))
-        return []
-
-    def _result(self, call: _Call) -> Any:
-        """Raises LookupError if the worker dies before it hands the result over."""
-        if call.future.cancelled():
-            return Lost("the Dask scheduler has gone, or cancelled the work")
-        while True:
-            try:
-                return call.future.result(timeout=5)
-            except TimeoutError:
-                self._census()
-                if call.worker not in self._threads:
-                    raise LookupError from None
+            outcomes = [Failed(error)]
+        self._forget(call)
+        if not outcomes and call.suspect:
+            outcomes = [Failed(ChildProcessError("its Dask worker died, and so did a second one"))]
+        elif not outcomes:
+            self._suspects.append(_Call(call.item, suspect=True))
+        return [(call.item, outcome) for outcome in outcomes]

@@ -1,5 +1,6 @@
 """Feeding workers, and applying the policy on failures."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Any, Self
@@ -8,7 +9,8 @@ import numpy as np
 
 from deap_ahx.arrays import Floats
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.evaluators.workers import Lost, Measured, Task
+from deap_ahx.evaluators.serialisation import Lost
+from deap_ahx.evaluators.workers import Failed, Measured, Task
 from deap_ahx.interrupts import Interrupts
 from deap_ahx.notices import add_note
 from deap_ahx.problems.outputs import WrongValues
@@ -24,8 +26,9 @@ class Evaluator:
         self._problem, self._policy, self._seed = problem, policy, seed
         self.workers = policy.start_workers(problem, interrupts or Interrupts())
         self.last_error: str | None = None
+        self._most = math.inf if policy.in_process else policy.max_in_flight or math.inf
         self._queue: deque[Task] = deque()
-        self._under_way = self._asides = 0
+        self._pending = self._asides = 0
         self._attempts: Counter[int] = Counter()  # failed ones
         self._fatal: BaseException | None = None
         self._winding_down = False
@@ -38,10 +41,10 @@ class Evaluator:
 
     @property
     def busy(self) -> bool:
-        return bool(self._under_way or self._queue)
+        return bool(self._pending or self._queue)
 
     def has_room(self) -> bool:
-        return not self._winding_down and not self._queue and self.workers.has_room()
+        return not self._winding_down and not self._queue and self._workers_have_room()
 
     def add(self, number: int, x: Floats) -> None:
         self._queue.append(self._task(number, x))
@@ -51,27 +54,28 @@ class Evaluator:
         """Wait a little. An error that ends the run is raised only once all other evaluations are in."""
         self._feed()
         for task, outcome in self.workers.collect():
-            self._under_way -= 1
+            self._pending -= 1
             if isinstance(outcome, Measured):
                 yield task.number, outcome
             elif (failure := self._judge(task, outcome)) is not None:
                 yield task.number, failure
+        if self._winding_down:
+            self.wind_down()  # a cluster may have lost the workers that it was waiting for
         self._feed()
-        if self._fatal and not self._under_way:
+        if self._fatal and not self._pending:
             raise self._fatal
 
-    def failed_outside(self, number: int, x: Floats, error: Exception) -> Measured | None:
+    def failed_outside(self, number: int, x: Floats, failed: Failed) -> Measured | None:
         """Judge an attempt that the caller made itself."""
-        failure = self._judge(self._task(number, x), error)
+        failure = self._judge(self._task(number, x), failed)
         if self._fatal:
             raise self._fatal
         return failure
 
     def wind_down(self) -> None:
         """Start nothing more. Evaluations under way are worth waiting for."""
-        if not self._winding_down:
-            self._winding_down = True
-            self._under_way -= len(self.workers.withdraw())
+        self._winding_down = True
+        self._pending -= len(self.workers.withdraw())
         self._queue.clear()
 
     def values_of(self, x: Floats) -> Floats:
@@ -85,13 +89,17 @@ class Evaluator:
     def _task(self, number: int, x: Floats) -> Task:
         return Task(number, x, (self._seed, _MODEL_STREAM, number % 2**64))
 
-    def _feed(self) -> None:
-        while self._queue and self.workers.has_room():
-            self.workers.submit(self._queue.popleft())
-            self._under_way += 1
+    def _workers_have_room(self) -> bool:
+        return self._pending < self._most and self.workers.has_room()
 
-    def _judge(self, task: Task, error: BaseException) -> Measured | None:
+    def _feed(self) -> None:
+        while self._queue and self._workers_have_room():
+            self.workers.submit(self._queue.popleft())
+            self._pending += 1
+
+    def _judge(self, task: Task, failed: Failed) -> Measured | None:
         """Queue another attempt, count the design as failed, or end the run."""
+        error = failed.error
         self.last_error = repr(error)
         self._attempts[task.number] += 1
         design_at_fault = not isinstance(error, WrongValues | Lost)
@@ -101,7 +109,8 @@ class Evaluator:
             return None
         del self._attempts[task.number]
         if design_at_fault and self._policy.on_error == "fail":
-            return Measured(np.full(self._problem.n_obj + self._problem.n_constr, np.nan))
+            values = np.full(self._problem.n_obj + self._problem.n_constr, np.nan)
+            return Measured(values, seconds=failed.seconds, reason=failed.reason)
         if design_at_fault:
             add_note(error, f"The design was {np.array2string(task.x, threshold=40, max_line_width=10**6)}.")
         self._fatal = self._fatal or error

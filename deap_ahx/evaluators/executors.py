@@ -1,20 +1,14 @@
 """Evaluating on the user's executor, whose workers are not ours to start or kill."""
 
 import concurrent.futures as futures
+import itertools
 import secrets
 import threading
 from typing import Any
 
-from deap_ahx.evaluators.travel import (
-    Stopwatch,
-    answer,
-    packed,
-    packed_error,
-    reporting_compilation,
-    unpacked,
-    unpacked_error,
-)
-from deap_ahx.evaluators.workers import PATIENCE, Lost, Measured, Outcome, Task, measure, too_slow
+from deap_ahx.evaluators.serialisation import Lost, deserialise, serialise
+from deap_ahx.evaluators.stopwatch import Stopwatch, reporting_compilation
+from deap_ahx.evaluators.workers import PATIENCE, Failed, Measured, Outcome, Task, measure_in_worker, too_slow
 from deap_ahx.problems.problem import Problem
 
 _MOST_MODELS = 16  # that one worker keeps, for runs that share an executor
@@ -22,30 +16,37 @@ _models: dict[str, Problem] = {}
 _loading = threading.Lock()
 
 
-def perform(key: str, parcel: bytes | None, task: Task, timeout: float | None) -> Measured | bytes | None:
-    """One evaluation in another process, which keeps the model. None asks for the parcel."""
+def perform(
+    key: str, serialised: bytes | None, task: Task, timeout: float | None, _: int = 0
+) -> Measured | Failed | None:
+    """One evaluation in another process, which keeps the model. None asks for the serialised model.
+
+    The last argument tells attempts apart, since Dask's executor answers an equal call from its cache.
+    """
     try:
         with _loading:
-            if key not in _models and parcel is None:
+            if key not in _models and serialised is None:
                 return None
-            problem = _models[key] = _models.pop(key) if key in _models else unpacked(parcel or b"")  # now the latest
+            problem = _models[key] = (
+                _models.pop(key) if key in _models else deserialise(serialised or b"")
+            )  # now the latest
             if len(_models) > _MOST_MODELS:
                 del _models[next(iter(_models))]
-        return _within(timeout, answer, problem, task)
-    except (Lost, TimeoutError) as error:
-        return packed_error(error)
+    except Lost as error:
+        return Failed(error)
+    return _within(timeout, problem, task)
 
 
-def _within(timeout: float | None, function: Any, *arguments: Any) -> Any:
+def _within(timeout: float | None, problem: Problem, task: Task) -> Measured | Failed:
     """A late evaluation is left behind in its thread."""
     if timeout is None:
-        return function(*arguments)
-    future: futures.Future[Any] = futures.Future()
+        return measure_in_worker(problem, task)
+    future: futures.Future[Measured | Failed] = futures.Future()
 
     def evaluate() -> None:
         try:
-            future.set_result(function(*arguments))
-        except Exception as error:
+            future.set_result(measure_in_worker(problem, task))
+        except BaseException as error:
             future.set_exception(error)
 
     watches: list[Stopwatch] = []
@@ -54,7 +55,7 @@ def _within(timeout: float | None, function: Any, *arguments: Any) -> Any:
         threading.Thread(target=evaluate, daemon=True).start()
         while not futures.wait([future], max(timeout - watches[0].seconds, 1e-3)).done:
             if watches[0].seconds >= timeout:
-                raise too_slow(timeout)
+                return too_slow(timeout)
     return future.result()
 
 
@@ -67,19 +68,20 @@ class OnExecutor:
     def __init__(self, problem: Problem, executor: Any, timeout: float | None, most_at_once: int | None) -> None:
         self._executor, self._timeout, size = executor, timeout, executor_size(executor)
         self._shared = problem if isinstance(executor, futures.ThreadPoolExecutor) else None
-        self._key, self._parcel = secrets.token_hex(8), None if self._shared else packed(problem)
+        self._key, self._serialised = secrets.token_hex(8), None if self._shared else serialise(problem)
         self._most = most_at_once or (2 * size if size else None)
         self._unsent = size or 1  # workers that have yet to get the model, as far as we can know
+        self._attempts = itertools.count()
         self._running: dict[futures.Future[Any], Task] = {}
 
     def has_room(self) -> bool:
         return self._most is None or len(self._running) < self._most
 
     def submit(self, task: Task) -> None:
-        parcel, self._unsent = self._parcel if self._unsent else None, max(self._unsent - 1, 0)
-        call = (_within, self._timeout, measure, self._shared, task)
+        serialised, self._unsent = self._serialised if self._unsent else None, max(self._unsent - 1, 0)
+        remote = perform, self._key, serialised, task, self._timeout, next(self._attempts)
         try:
-            future = self._executor.submit(*call if self._shared else (perform, self._key, parcel, task, self._timeout))
+            future = self._executor.submit(*(_within, self._timeout, self._shared, task) if self._shared else remote)
         except RuntimeError as error:  # broken, or shut down
             future = futures.Future()
             future.set_exception(futures.BrokenExecutor(str(error)))
@@ -92,11 +94,11 @@ class OnExecutor:
             error = futures.CancelledError() if future.cancelled() else future.exception()
             if isinstance(error, futures.BrokenExecutor | futures.CancelledError):
                 error = Lost(f"the executor has stopped working: {error!r}")
-            if (outcome := error or future.result()) is None:
+            if (outcome := Failed(error) if error else future.result()) is None:
                 self._unsent += 1
                 self.submit(task)
             else:
-                outcomes.append((task, unpacked_error(outcome) if isinstance(outcome, bytes) else outcome))
+                outcomes.append((task, outcome))
         return outcomes
 
     def withdraw(self) -> list[Task]:

@@ -1,6 +1,7 @@
 """Where evaluations run, and what a failure means."""
 
 import dataclasses
+import math
 import numbers
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 from deap_ahx import checks
 from deap_ahx.evaluators.cluster import OnCluster, is_dask
 from deap_ahx.evaluators.executors import OnExecutor, executor_size
-from deap_ahx.evaluators.here import Here
 from deap_ahx.evaluators.processes import OwnProcesses, core_count
+from deap_ahx.evaluators.serial import Serial
 from deap_ahx.evaluators.workers import Workers
 from deap_ahx.interrupts import Interrupts
 from deap_ahx.problems.problem import Problem
@@ -22,11 +23,14 @@ class Policy:
     retries: int = 0
     timeout: float | None = None
     asynchronous: bool = False
+    max_in_flight: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "on_error", checks.choice("on_error", self.on_error, ("raise", "fail")))
         checks.whole("retries", self.retries, 0)
         checks.flag("asynchronous", self.asynchronous)
+        if self.max_in_flight is not None:
+            checks.whole("max_in_flight", self.max_in_flight, 1, checks.MAX_POPULATION)
         if self.timeout is not None:
             checks.number("timeout", self.timeout, 1e-3, 1e6)
         if isinstance(self.workers, numbers.Real) and self.workers != -1:
@@ -46,10 +50,11 @@ class Policy:
     def worker_count(self) -> int:
         """How many evaluations can run at once."""
         if is_dask(self.workers):
-            return max(sum(self.workers.nthreads().values()), 1)
+            return int(self.max_in_flight or max(sum(self.workers.nthreads().values()), 1))
         if hasattr(self.workers, "submit"):
-            return executor_size(self.workers) or core_count()
-        return core_count() if self.workers == -1 else int(self.workers or 1)
+            return int(self.max_in_flight or executor_size(self.workers) or core_count())
+        count = core_count() if self.workers == -1 else int(self.workers or 1)
+        return min(count, int(self.max_in_flight or count))
 
     def for_one_design(self) -> "Policy":
         """A model that may crash still gets a process of its own."""
@@ -58,9 +63,16 @@ class Policy:
 
     def start_workers(self, problem: Problem, interrupts: Interrupts) -> Workers:
         if self.in_process:
-            return Here(problem, self.forgiving, interrupts)
+            return Serial(problem, self.forgiving, interrupts)
         if is_dask(self.workers):
-            return OnCluster(problem, self.workers, self.timeout)
+            # Without a stated number, one waiting design is what asks an adaptive cluster for another worker.
+            surplus = 1 if self.asynchronous and not self.max_in_flight else math.inf
+            return OnCluster(problem, self.workers, self.timeout, surplus)
         if hasattr(self.workers, "submit"):
-            return OnExecutor(problem, self.workers, self.timeout, self.worker_count if self.asynchronous else None)
+            return OnExecutor(
+                problem,
+                self.workers,
+                self.timeout,
+                self.worker_count if self.asynchronous or self.max_in_flight else None,
+            )
         return OwnProcesses(problem, self.worker_count, self.timeout)

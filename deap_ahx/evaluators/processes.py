@@ -3,21 +3,23 @@
 import contextlib
 import os
 import pickle
-import signal
 import sys
-import threading
 import time
 from collections import deque
 from multiprocessing.connection import wait
 from typing import Any
 
-from deap_ahx.evaluators.travel import Stopwatch, answer, packed, reporting_compilation, unpacked, unpacked_error
-from deap_ahx.evaluators.workers import PATIENCE, Lost, Measured, Outcome, Task, too_slow
+from deap_ahx.evaluators.process_tree import follow_parent, kill_tree
+from deap_ahx.evaluators.serialisation import Lost, deserialise, serialise
+from deap_ahx.evaluators.stopwatch import Stopwatch, reporting_compilation
+from deap_ahx.evaluators.workers import PATIENCE, Failed, Measured, Outcome, Task, measure_in_worker, too_slow
 from deap_ahx.problems.problem import Problem
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _QUICK = 0.1  # seconds for a mean evaluation; above that, a worker's wait for its next design does not show
 _SMALL = 256  # variables; a design up to that size fits in any pipe, so sending it to a busy worker cannot block
+_EXIT_SECONDS = 10.0  # that idle workers get to flush their output, close their files and exit
+_MOST_HANDLES = 60  # in one call of `wait`, which on Windows takes no more than 63
 
 
 def core_count() -> int:
@@ -27,35 +29,14 @@ def core_count() -> int:
     return int(joblib.cpu_count())
 
 
-def follow_parent(parent: int) -> None:
-    """Make this worker leave Ctrl-C to its parent, and end, with what it has started, when the parent does."""
-    if not hasattr(os, "setsid"):  # then it ends only when it next finds its pipe closed
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        return
-    os.setsid()
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        _kill_group(os.getpid())
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _kill_group(leader: int) -> None:
-    if hasattr(os, "killpg"):
-        with contextlib.suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
-
-
-def _serve(connection: Any, parcel: bytes, parent: int, timed: bool) -> None:
+def _serve(connection: Any, serialised: bytes, parent: int, timed: bool) -> None:
     """A worker's life: say that it is ready, then answer each task. If `timed`, say when it compiles."""
     follow_parent(parent)
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    with contextlib.suppress(EOFError, OSError):  # the parent has gone
+    with contextlib.suppress(EOFError, OSError):  # the parent has closed the pipe, or gone
         try:
-            problem = unpacked(parcel)
+            problem = deserialise(serialised)
         except Lost as error:
             connection.send(error)
             return
@@ -63,20 +44,21 @@ def _serve(connection: Any, parcel: bytes, parent: int, timed: bool) -> None:
             connection.send(None)
             while True:
                 task = pickle.loads(connection.recv_bytes())
-                connection.send_bytes(pickle.dumps(answer(problem, task)))  # `send` would build a pickler each time
+                outcome = measure_in_worker(problem, task)
+                connection.send_bytes(pickle.dumps(outcome))  # `send` would build a pickler each time
 
 
 class _Process:
     """One worker. It takes its tasks in order, so that a death or a hang has one culprit: the first."""
 
-    def __init__(self, parcel: bytes, siblings: int, timed: bool) -> None:
+    def __init__(self, serialised: bytes, siblings: int, timed: bool) -> None:
         from joblib.externals.loky.backend import get_context
 
         context = get_context("loky")
         self.connection, far_end = context.Pipe()
         threads = str(max(core_count() // siblings, 1))  # or each worker's libraries claim every core
         limits = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
-        self.process = context.Process(target=_serve, args=(far_end, parcel, os.getpid(), timed), env=limits)
+        self.process = context.Process(target=_serve, args=(far_end, serialised, os.getpid(), timed), env=limits)
         self.process.start()
         far_end.close()
         self.ready = False
@@ -95,16 +77,15 @@ class _Process:
             self.connection.send_bytes(pickle.dumps(task))
 
     def kill(self) -> None:
-        _kill_group(self.process.pid)
-        self.process.terminate()
+        kill_tree(self.process.pid)
         self.process.join()
         self.connection.close()
 
 
 class OwnProcesses:
     def __init__(self, problem: Problem, count: int, timeout: float | None) -> None:
-        self._parcel, self._timeout, self._small = packed(problem), timeout, problem.n_var <= _SMALL
-        self._processes = [_Process(self._parcel, count, bool(timeout)) for _ in range(count)]
+        self._serialised, self._timeout, self._small = serialise(problem), timeout, problem.n_var <= _SMALL
+        self._processes = [_Process(self._serialised, count, bool(timeout)) for _ in range(count)]
         self._evaluations, self._seconds = 0, 0.0
 
     def has_room(self) -> bool:
@@ -116,7 +97,7 @@ class OwnProcesses:
         min(self._processes, key=lambda worker: (not worker.ready, len(worker.tasks))).send(task)
 
     def collect(self) -> list[Outcome]:
-        answered = wait([worker.connection for worker in self._processes], PATIENCE)
+        answered = _readable([worker.connection for worker in self._processes])
         outcomes: list[Outcome] = []
         for worker in self._processes:
             if worker.connection in answered:
@@ -131,8 +112,19 @@ class OwnProcesses:
         return []  # what a worker holds is under way, or quick
 
     def close(self) -> None:
-        for worker in self._processes:
-            if not worker.connection.closed:
+        """Let the idle workers exit by themselves. Kill those that do not, and those that are still evaluating."""
+        alive = [worker for worker in self._processes if not worker.connection.closed]
+        idle, deadline = (
+            [worker for worker in alive if worker.ready and not worker.tasks],
+            time.monotonic() + _EXIT_SECONDS,
+        )
+        try:
+            for worker in idle:
+                worker.connection.close()
+            for worker in idle:
+                worker.process.join(max(deadline - time.monotonic(), 0))
+        finally:
+            for worker in alive:
                 worker.kill()
 
     def _hear(self, worker: _Process) -> list[Outcome]:
@@ -145,24 +137,36 @@ class OwnProcesses:
         if isinstance(message, bool):
             worker.watch.compiling(message)
             return []
-        outcome = unpacked_error(message) if isinstance(message, bytes) else message
-        outcomes = self._settle(worker, outcome) if worker.ready else []
+        outcomes = self._settle(worker, message) if worker.ready else []
         worker.ready, worker.watch = True, Stopwatch()
         return outcomes
 
-    def _replace(self, worker: _Process, error: Exception | None = None) -> list[Outcome]:
+    def _replace(self, worker: _Process, failure: Failed | None = None) -> list[Outcome]:
         """Blame the design that a dead or late worker was on, and hand any other to a new worker."""
+        seconds = worker.elapsed()
         worker.kill()
-        error = error or ChildProcessError(f"a worker died with exit code {worker.process.exitcode}")
+        failure = failure or Failed(
+            ChildProcessError(f"a worker died with exit code {worker.process.exitcode}"), seconds
+        )
         if not worker.ready:
-            raise Lost(f"{error} before its first evaluation")
-        outcomes = self._settle(worker, error) if worker.tasks else []
-        successor = _Process(self._parcel, len(self._processes), bool(self._timeout))
+            raise Lost(f"{failure.error} before its first evaluation")
+        outcomes = self._settle(worker, failure) if worker.tasks else []
+        successor = _Process(self._serialised, len(self._processes), bool(self._timeout))
         self._processes[self._processes.index(worker)] = successor
         for task in worker.tasks:
             successor.send(task)
         return outcomes
 
-    def _settle(self, worker: _Process, outcome: Measured | BaseException) -> list[Outcome]:
+    def _settle(self, worker: _Process, outcome: Measured | Failed) -> list[Outcome]:
         self._evaluations, self._seconds = self._evaluations + 1, self._seconds + worker.elapsed()
         return [(worker.tasks.popleft(), outcome)]
+
+
+def _readable(connections: list[Any]) -> list[Any]:
+    groups = [connections[start : start + _MOST_HANDLES] for start in range(0, len(connections), _MOST_HANDLES)]
+    if len(groups) == 1:
+        return list(wait(connections, PATIENCE))
+    deadline = time.monotonic() + PATIENCE
+    while not (ready := [each for group in groups for each in wait(group, 0)]) and time.monotonic() < deadline:
+        time.sleep(0.002)
+    return ready

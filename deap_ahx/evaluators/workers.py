@@ -1,15 +1,21 @@
 """What all kinds of workers share. A worker imports this folder and the model, so nothing here may import numba."""
 
+import contextlib
+import math
+import sys
 import time
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from deap_ahx.arrays import Floats
+from deap_ahx.evaluators.serialisation import deserialise_error, serialise_error
 from deap_ahx.problems.problem import Problem, Seed
 
 PATIENCE = 0.1  # seconds that `collect` may wait, so that signals and clocks are noticed
+_LONGEST_REASON = 500  # characters
 
 
 class Task(NamedTuple):
@@ -21,15 +27,32 @@ class Task(NamedTuple):
 class Measured(NamedTuple):
     values: Floats
     extras: dict[str, Any] | None = None
-    seconds: float = 0.0
+    seconds: float = math.nan
     altered: bool = False  # whether the model changed its argument
+    reason: str | None = None  # for a failure
 
 
-Outcome = tuple[Task, Measured | BaseException]
+@dataclass(frozen=True)
+class Failed:
+    """An attempt that ended in an error. It survives pickling, whatever the error holds."""
+
+    error: BaseException
+    seconds: float = math.nan
+
+    @property
+    def reason(self) -> str:
+        line = f"{type(self.error).__name__}: {' '.join(str(self.error).split())}".removesuffix(": ")
+        return line[:_LONGEST_REASON].encode(errors="backslashreplace").decode()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (serialise_error(self.error), self.seconds)
 
 
-class Lost(OSError):
-    """The workers cannot evaluate anything, so no design is to blame."""
+def _arrived(error: bytes, seconds: float) -> Failed:
+    return Failed(deserialise_error(error), seconds)
+
+
+Outcome = tuple[Task, Measured | Failed]
 
 
 class Workers(Protocol):
@@ -44,11 +67,28 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def measure(problem: Problem, task: Task) -> Measured:
+def measure(problem: Problem, task: Task) -> Measured | Failed:
     values, started = np.empty(problem.n_obj + problem.n_constr), time.monotonic()
-    extras = problem.fill(argument := task.x.copy(), values, task.seed)
+    try:
+        extras = problem.fill(argument := task.x.copy(), values, task.seed)
+    except Exception as error:
+        return Failed(error, time.monotonic() - started)
     return Measured(values, extras, time.monotonic() - started, argument.tobytes() != task.x.tobytes())
 
 
-def too_slow(timeout: float) -> TimeoutError:
-    return TimeoutError(f"an evaluation took longer than timeout={timeout:g} seconds")
+def measure_in_worker(problem: Problem, task: Task) -> Measured | Failed:
+    """There, `sys.exit()` in the model fails its design, and what the model printed must not wait in a buffer."""
+    started = time.monotonic()
+    try:
+        return measure(problem, task)
+    except SystemExit as exit_:
+        error = ChildProcessError(f"the model called sys.exit({exit_.code!r})")
+        return Failed(error.with_traceback(exit_.__traceback__), time.monotonic() - started)
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(AttributeError, OSError, ValueError):
+                stream.flush()
+
+
+def too_slow(timeout: float) -> Failed:
+    return Failed(TimeoutError(f"an evaluation took longer than timeout={timeout:g} seconds"), timeout)

@@ -41,12 +41,12 @@ def lean_helper(function: F) -> F:
 
 
 @functools.cache
-def specialised(function: Any, *arguments: Any, nogil: bool = False, **callees: Any) -> Any:
+def specialised(function: Any, *arguments: Any, **callees: Any) -> Any:
     """A kernel compiled now for just these argument types, in which global names stand for the kernels in `callees`.
 
     It gets cache files of its own: processes that add different signatures to one index can mix them up.
     """
-    return _cached(function.py_func, _options[function] | {"nogil": nogil}, arguments, **callees)
+    return _cached(function.py_func, _options[function], arguments, **callees)
 
 
 @functools.cache

@@ -1,16 +1,19 @@
 """A problem whose model takes variables by name, and returns outputs by name."""
 
 import math
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.arrays import Flags, Floats
+from deap_ahx.problems.conditions import conditions_of
+from deap_ahx.problems.constraints import bound_constraints
 from deap_ahx.problems.outputs import WrongValues, as_floats, extras_by_row, extras_of, labelled, require_labels
 from deap_ahx.problems.problem import Problem, Seed
-from deap_ahx.problems.variables import Choice, Integer, Real, Variable
+from deap_ahx.problems.variables import Choice, Integer, Ordinal, Real, Variable, is_missing
 
 Limits = Mapping[str, tuple[float | None, float | None]]
 
@@ -28,6 +31,7 @@ class NamedProblem(Problem):
         maximize: Sequence[str] | str,
         limits: Limits,
         equality_tolerance: float,
+        input_constraints: Any,
         **options: Any,
     ) -> None:
         if not isinstance(variables, Mapping) or not variables:
@@ -35,7 +39,8 @@ class NamedProblem(Problem):
         for name, variable in variables.items():
             if not isinstance(variable, Variable):
                 raise TypeError(
-                    f"{name} must be Real(low, up), Integer(low, up) or Choice([...]), not {variable!r:.60}"
+                    f"{name} must be a Real(low, up), Integer(low, up), Ordinal([...]) or Choice([...]), "
+                    f"not {variable!r:.60}"
                 )
         least, most = ([names] if isinstance(names, str) else list(names) for names in (minimize, maximize))
         if not least + most:
@@ -49,7 +54,7 @@ class NamedProblem(Problem):
             n_obj=len(least + most),
             n_constr=len(limits),
             maximize=[False] * len(least) + [True] * len(most),
-            integer=[isinstance(kind, Integer) for kind in kinds],
+            integer=[bool(kind.labels) if isinstance(kind, Choice) else isinstance(kind, Integer) for kind in kinds],
             variable_names=list(variables),
             objective_names=least + most,
             **options,
@@ -57,7 +62,9 @@ class NamedProblem(Problem):
         self.limits = {name: checks.limit(name, ends) for name, ends in limits.items()}
         self.gene_low, self.gene_up = np.array([kind.gene_bounds for kind in kinds], np.float64).T.copy()
         self.whole = np.array([kind.whole for kind in kinds])
-        self.unordered = np.array([isinstance(kind, Choice) for kind in kinds])
+        self.unordered = np.array([isinstance(kind, Choice) and not isinstance(kind, Ordinal) for kind in kinds])
+        self.conditions = conditions_of(self.variables)
+        self.mixtures, self.rules = bound_constraints(input_constraints or (), self.variables)
         self.output_names = (*self.objective_names, *self.limits)
         self._bands = [(name, *self._band(*ends)) for name, ends in self.limits.items()]
         self.equalities = {
@@ -70,35 +77,72 @@ class NamedProblem(Problem):
             (name, kind.value) for name, kind in variables.items() if type(kind) is not Real or kind.log or kind.step
         ]
 
+    @property
+    def labels(self) -> dict[str, list[Any]]:
+        return {name: kind.labels for name, kind in self.variables.items() if kind.labels}
+
+    @property
+    def logarithmic(self) -> Flags:
+        return np.array([kind.log for kind in self.variables.values()])
+
     def x_of(self, genes: Floats) -> Floats:
-        return np.column_stack([kind.numbers(column) for kind, column in self._columns(genes)])
+        x = genes.copy()
+        for i, kind in enumerate(self.variables.values()):
+            x[:, i] = kind.numbers(genes[:, i])
+        return self.masked(x)
 
     def genes_of(self, x: Floats) -> Floats:
-        return np.column_stack([kind.genes(column) for kind, column in self._columns(x)])
+        """An inactive variable gets the middle of its range, from which it may one day start."""
+        genes = np.column_stack([kind.genes(each) for kind, each in zip(self.variables.values(), x.T, strict=True)])
+        for i in {condition.index for condition in self.conditions}:
+            middle = (self.gene_low[i] + self.gene_up[i]) / 2
+            genes[np.isnan(x[:, i]), i] = math.floor(middle) if self.whole[i] else middle
+        return genes
+
+    def canonical(self, genes: Floats) -> Floats:
+        rounded = self.integer & ~self.whole
+        if not (self.conditions or rounded.any()):
+            return genes
+        x = self.x_of(genes)
+        return np.where(rounded | np.isnan(x), x, genes)
 
     def design_of(self, genes: Floats) -> dict[str, Any]:
         design = dict(zip(self.variable_names, genes.tolist(), strict=True))
         for name, value in self._coded:
             design[name] = value(design[name])
+        for index, parent, allowed in self.conditions:
+            name = self.variable_names[parent]
+            if name not in design or self.variables[name].numbers(genes[parent : parent + 1])[0] not in allowed:
+                design.pop(self.variable_names[index], None)
         return design
 
     def numbers_of(self, name: str, column: Any) -> Floats:
-        if not isinstance(kind := self.variables[name], Choice):
+        if not isinstance(kind := self.variables[name], Choice) or not kind.labels:
             return super().numbers_of(name, column)
         try:
             return np.array([kind.position(column)], np.float64)
         except ValueError as error:
+            if kind.when and is_missing(column):
+                return np.array([np.nan])
             if isinstance(column, str) or not hasattr(column, "__len__"):
                 raise ValueError(f"{name}: {error}") from None
         return np.concatenate([self.numbers_of(name, value) for value in column])
 
-    def repaired(self, genes: Floats) -> Floats:
+    def repaired(self, genes: Floats, warn: Callable[[str], None]) -> Floats:
         assert self.repair is not None
         design = self.design_of(genes)
         changes = self.repair(**design)
-        if not isinstance(changes, Mapping | None) or set(changes or ()) - set(design):
+        if not isinstance(changes, Mapping | None) or set(changes or ()) - set(self.variables):
             raise WrongValues(f"repair must return new values for any of {', '.join(design)}, not {changes!r:.80}")
-        return self.genes_of(self.read_x({**design, **(changes or {})}, "repair's design"))[0]
+        x = self.read_x({**design, **(changes or {})}, "repair's design")
+        inactive = [name not in design and name not in (changes or ()) for name in self.variable_names]
+        mended = np.where(inactive, genes, self.genes_of(x))
+        for i in np.flatnonzero(self.whole & ~self.integer & (np.abs(self.x_of(mended) - x) > 1e-9 * np.abs(x))[0])[:1]:
+            warn(
+                f"repair gave {self.variable_names[i]} = {x[0, i]:g}, which is rounded to its nearest step, so the "
+                "rule that repair enforces may not hold; for shares with a fixed sum, use a Mixture"
+            )
+        return mended[0]
 
     def fill(self, x: Floats, values: Floats, seed: Seed = None) -> Any:
         if x.ndim == 2:
@@ -117,16 +161,26 @@ class NamedProblem(Problem):
         return [self._store_one(row or {}, its_values) for row, its_values in zip(rows, values, strict=True)]
 
     def written(self) -> dict[str, Any]:
+        """A part that the problem does not use is left out, so that adding kinds of part changes no stored identity."""
+        names = self.variable_names
+        optional = {
+            "conditions": [[names[i], names[parent], list(allowed)] for i, parent, allowed in self.conditions],
+            "mixtures": [[simplex.mixture.names, simplex.total] for simplex in self.mixtures],
+            "rules": len(self.rules),
+        }
         return {
             "variables": [[name, kind.written()] for name, kind in self.variables.items()],
             "objectives": self.objective_names,
             "limits": [[name, *ends] for name, ends in self.limits.items()],
             "equality_tolerance": self.equality_tolerance,
+            **{key: part for key, part in optional.items() if part},
         }
 
     def _by_label(self, output: Any) -> Mapping[Any, Any]:
         if output is np.ma.masked or (isinstance(output, float) and math.isnan(output)):
             return dict.fromkeys(self.output_names, math.nan)
+        if len(set(self.output_names)) == 1 and isinstance(output, numbers.Real):
+            return {self.output_names[0]: output}
         if (found := labelled(output)) is None:
             raise WrongValues(
                 f"the model must return a mapping with {', '.join(self.output_names)}, not {output!r:.80}"
@@ -149,9 +203,6 @@ class NamedProblem(Problem):
         size = max(abs(low or 0), abs(up or 0)) or 1.0
         slack = self.equality_tolerance * size if low == up else 0.0
         return -math.inf if low is None else low - slack, math.inf if up is None else up + slack, size
-
-    def _columns(self, matrix: Floats) -> Any:
-        return zip(self.variables.values(), matrix.T, strict=True)
 
 
 def _number(value: Any) -> float:

@@ -77,7 +77,7 @@ def store_part(output: Any, target: Floats, kind: str, option: str) -> None:
 def extras_of(found: Mapping[Any, Any], taken: frozenset[str]) -> dict[str, Any] | None:
     """The other outputs of one design, as JSON can hold them."""
     extras = {
-        str(label): value if type(value) in _PLAIN else _plain(value)
+        str(label): value if type(value) in _PLAIN else plain_value(value)
         for label, value in found.items()
         if label not in taken
     }
@@ -93,15 +93,16 @@ def extras_by_row(found: Mapping[Any, Any], taken: frozenset[str], count: int) -
     return [extras_of({label: column[i] for label, column in columns.items()}, taken) for i in range(count)]
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
+    """As JSON can hold it."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if type(value) in _PLAIN:
         return value
     if isinstance(value, list | tuple):
-        return [*map(_plain, value)]
+        return [*map(plain_value, value)]
     if isinstance(value, Mapping):
-        return {str(key): _plain(inner) for key, inner in value.items()}
+        return {str(key): plain_value(inner) for key, inner in value.items()}
     if not isinstance(value, os.PathLike | str):
         warn(f"an extra output of type {type(value).__name__} is kept only as text; save it, and return its path")
     return str(value)

@@ -1,5 +1,6 @@
 """A function to optimise, with its bounds and the meaning of its values."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -7,35 +8,57 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.arrays import Flags, Floats
+from deap_ahx.problems.conditions import Condition
+from deap_ahx.problems.constraints import Rule, Simplex
 from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part
 
 Seed = tuple[int, ...] | None
 
 
 class Problem:
-    """A function of a vector within bounds.
+    """A function of a vector within bounds. For a model that takes its variables by name, see `Problem.named`.
 
     >>> problem = Problem(lambda x: (x[0] ** 2, (x[0] - 2) ** 2), low=[-5], up=[5])
     >>> problem([1.0])
     array([1., 1.])
 
-    `function` returns `n_obj` values. With `n_constr` constraints it returns `(objectives, constraints)`,
-    and a constraint <= 0 is met. If `vectorized`, it takes a matrix with a design in each row and returns
-    a row for each. It may be numba-compiled, or None for ask and tell.
+    The function may also return a mapping, a Series or a DataFrame, which is read by its labels: the objectives'
+    names, and g1, g2, ... for the constraints. Whatever else it holds is kept as extras. If the problem has no
+    `objective_names` and the labels are not f1, f2 and so on, the values of a Series or DataFrame are taken in order.
+    A value that is NaN, infinite, masked or missing makes the evaluation a failure.
 
-    `low`, `up` and `integer` take one value or one for each variable; if all are single, give `n_var`.
-    `maximize` takes one flag or one for each objective. Names label files and plots.
-
-    A `stochastic` function is called as `function(x, rng=generator)`, with a generator that the run seeds for
-    that evaluation. A `version` says which model this is, so that checkpoints and studies need not test it.
-    `repair` turns a design into the one to evaluate and breed from.
-
-    A mapping, Series or DataFrame is read by its labels: the objectives' names, and g1, g2, ... for constraints.
-    What else it holds is kept as extras.
+    Args:
+        function: Takes a design and returns `n_obj` values, or with constraints `(objectives, constraints)`.
+            If it is compiled with numba, it runs inside the compiled loop. Give None to evaluate designs yourself.
+        low: The lower bound: one value, or one for each variable.
+        up: The upper bound, likewise.
+        n_var: The number of variables, up to 100,000. It is needed only if no other argument shows it.
+        n_obj: The number of objectives, up to 50.
+        n_constr: The number of constraints. One is met at 0 or less. Of two infeasible designs, the one with the
+            smaller sum of violations wins, so give the constraints similar scales.
+        maximize: Whether more is better: one flag, or one for each objective.
+        integer: Whether a variable is a whole number: one flag, or one for each variable.
+        vectorized: The function takes a matrix with a design in each row, and returns a row for each design or a
+            tuple of columns.
+        name: A title for summaries and plots.
+        variable_names: Names for files and plots, in place of x1, x2, ...
+        objective_names: Names in place of f1, f2, ...
+        repair: Takes a design and returns the one to evaluate, breed from and report.
+        stochastic: The function is called as `function(x, rng=generator)`, with a NumPy generator that the run
+            seeds for that evaluation. A generator of the function's own would be copied to every worker.
+        noisy: Readings of one design differ. The front is then chosen and reported by a model's estimates, and
+            a design may be proposed again.
+        version: Says which model this is, so that checkpoints and studies need not test it by evaluating.
     """
 
     plain = True  # the function takes genes as they are
+
+    # Defaults for a problem that lacks these parts, as one from an earlier release's pickle does.
+    noisy = False
+    conditions: Sequence[Condition] = ()
+    mixtures: Sequence[Simplex] = ()
+    rules: Sequence[Rule] = ()
 
     def __init__(
         self,
@@ -54,6 +77,7 @@ class Problem:
         objective_names: Sequence[str] | None = None,
         repair: Callable[..., Any] | None = None,
         stochastic: bool = False,
+        noisy: bool = False,
         version: str | int | None = None,
     ) -> None:
         for role, given in ("function", function), ("repair", repair):
@@ -70,6 +94,7 @@ class Problem:
         self.signs = np.where(self.maximize, -1.0, 1.0)
         self.vectorized = checks.flag("vectorized", vectorized)
         self.stochastic = checks.flag("stochastic", stochastic)
+        self.noisy = checks.flag("noisy", noisy)
         self.name, self.version = name, None if version is None else str(version)
         self.home: str | None = None  # the folder of the file that it was loaded from
         self.variable_names = _names("variable_names", variable_names, "x", self.n_var)
@@ -95,9 +120,11 @@ class Problem:
         maximize: Sequence[str] | str = (),
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         equality_tolerance: float = 1e-4,
+        input_constraints: Sequence[Any] = (),
         repair: Callable[..., Any] | None = None,
         name: str | None = None,
         stochastic: bool = False,
+        noisy: bool = False,
         version: str | int | None = None,
     ) -> "Problem":
         """A model that takes `variables` as keywords and returns a mapping.
@@ -109,18 +136,41 @@ class Problem:
         >>> problem({"width": 2, "alloy": "steel"})
         array([10.,  2.])
 
-        A limit is `(least, most)`, with None for an open end. Equal ends make an equality, which is met within
-        `equality_tolerance` times the target, or within that itself if the target is 0. The mapping's other
-        keys are kept as extras. `repair` takes the same keywords, and returns a mapping of those that it changes.
+        Args:
+            model: Gets each active variable as a keyword, and returns its outputs by name. With one objective and
+                no limits it may return a bare number. Outputs that are neither objectives nor limited are kept as
+                extras: numbers, text, lists, or a path. Give None to evaluate designs yourself.
+            variables: For each name, a `Real`, `Integer`, `Ordinal` or `Choice`.
+            minimize: The name or names of the outputs to minimise.
+            maximize: Those to maximise.
+            limits: For each limited output, `(least, most)`, with None for an open end. A violation is reported
+                as a share of its limit. Equal ends make an equality: a child that misses it gets up to six Newton
+                steps, each an evaluation, so that output must be smooth.
+            equality_tolerance: An equality is met within this share of its target, or this much if the target is 0.
+            input_constraints: Rules on the variables alone, which no proposed design breaks. Each is a `Mixture`,
+                or a cheap function that returns True for an allowed design. It gets the variables that it names
+                (all, with `**`), and does not apply while one that it names without a default is inactive.
+            repair: Takes the same keywords as the model, and returns a mapping of those that it changes.
+            name: As for `Problem`.
+            stochastic: As for `Problem`.
+            noisy: As for `Problem`.
+            version: As for `Problem`.
         """
         from deap_ahx.problems.named import NamedProblem
 
-        options = {"repair": repair, "name": name, "stochastic": stochastic, "version": version}
-        return NamedProblem(model, variables, minimize, maximize, limits or {}, equality_tolerance, **options)
+        options = {"repair": repair, "name": name, "stochastic": stochastic, "noisy": noisy, "version": version}
+        return NamedProblem(
+            model, variables, minimize, maximize, limits or {}, equality_tolerance, input_constraints, **options
+        )
 
     @classmethod
     def from_pymoo(cls, problem: Any) -> "Problem":
-        """A pymoo problem with real, integer or mixed variables. An equality is met within 1e-4, as in pymoo."""
+        """A pymoo problem with real, integer or mixed variables. An equality is met within 1e-4, as in pymoo.
+
+        >>> from pymoo.problems import get_problem
+        >>> Problem.from_pymoo(get_problem("bnh"))
+        <Problem BNH: 2 variables, 2 objectives, 2 constraints>
+        """
         from deap_ahx.problems.pymoo_bridge import converted
 
         return converted(problem)
@@ -147,6 +197,35 @@ class Problem:
         return decoded if designs.ndim == 2 else decoded[0]
 
     # The rest serves the engine.
+
+    @property
+    def labels(self) -> dict[str, list[Any]]:
+        """For each variable whose numbers are positions, what stands at each."""
+        return {}
+
+    @property
+    def logarithmic(self) -> Flags:
+        return np.zeros(self.n_var, np.bool_)
+
+    @property
+    def conditional(self) -> set[str]:
+        return {self.variable_names[condition.index] for condition in self.conditions}
+
+    def without_function(self) -> "Problem":
+        """A copy that can read and name designs, and needs none of the user's code to be pickled."""
+        twin = copy.copy(self)
+        twin.function, twin.repair, twin.rules = None, None, ()
+        return twin
+
+    def masked(self, x: Floats) -> Floats:
+        """The same array of designs, now with NaN for each inactive variable."""
+        for index, parent, numbers in self.conditions:
+            x[~np.isin(x[:, parent], numbers), index] = np.nan
+        return x
+
+    def canonical(self, genes: Floats) -> Floats:
+        """Rows that are equal if the model would get the same design."""
+        return genes
 
     def spare_name(self, name: str) -> str:
         """A name like this for a column of our own, which no variable or objective has."""
@@ -177,15 +256,16 @@ class Problem:
         if found is None:
             x = checks.floats(role, given)
         else:
-            require_labels(found, self.variable_names, role)
-            x = np.column_stack(np.broadcast_arrays(*(self.numbers_of(n, found[n]) for n in self.variable_names)))
+            require_labels(found, [name for name in self.variable_names if name not in self.conditional], role)
+            columns = (self.numbers_of(n, found[n]) if n in found else [np.nan] for n in self.variable_names)
+            x = np.column_stack(np.broadcast_arrays(*columns))
             single = len(x) == 1 and not isinstance(given, list) and getattr(given, "ndim", 1) < 2
             x = x[0] if single else x
         if x.shape[-1:] != (self.n_var,) or x.ndim > 2:
             raise ValueError(f"{role} has shape {x.shape}, but a design has {self.n_var} variables")
         return x if keep_shape else np.atleast_2d(x)
 
-    def repaired(self, genes: Floats) -> Floats:
+    def repaired(self, genes: Floats, warn: Callable[[str], None]) -> Floats:
         assert self.repair is not None
         argument = genes.copy()
         mended = self.repair(argument)

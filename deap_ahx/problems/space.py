@@ -1,14 +1,25 @@
-"""A problem's genes as the kernels see them: their box, points in it, and repair."""
+"""The designs that may be proposed: a box of genes, within which input constraints and `repair` apply."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.arrays import Flags, Floats, first_occurrences
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Box, mutate
+from deap_ahx.notices import Once
+from deap_ahx.problems.constraints import EXACT
 from deap_ahx.problems.outputs import WrongValues
 from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.rounding import clipped_genes, fault_of, within_bounds
 
 _REPAIR_ATTEMPTS = 20
+_ANCHORS = 64  # valid designs towards which an invalid one is drawn
+_PULLS = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.95)  # shares of the way to an anchor, tried in turn
+_MOST_DRAWS, _LEAST_VALID = 40_000, 4  # under one valid design in 10,000, the search would only creep round its anchors
+_CHUNK = 512  # designs that are drawn or counted through at once
 
 
 def box_of(problem: Problem) -> Box:
@@ -21,13 +32,160 @@ def spread_over(box: Box, shares: Floats) -> Floats:
     return np.minimum(box.low + np.where(box.integer, np.floor(offsets), offsets), box.up)
 
 
-def repaired(problem: Problem, genes: Floats, box: Box, rng: Rng) -> Floats:
-    """What the problem's `repair` makes of a design. One that it cannot mend, as in 0 / 0, is first moved a little."""
-    if problem.repair is None:
+def fixed_genes(problem: Problem, fixed: Mapping[str, Any]) -> dict[int, float]:
+    """The user's values for some variables, as genes by index."""
+    if not isinstance(fixed, Mapping):
+        raise ValueError(f'fixed must be a mapping such as {{"lot": "B"}}, not {fixed!r:.80}')
+    x, indices = problem.x_of(problem.gene_low[None]).copy(), []
+    for name, value in fixed.items():
+        if name not in problem.variable_names:
+            raise ValueError(f"fixed names {name!r}, but the variables are {', '.join(problem.variable_names):.300}")
+        indices.append(problem.variable_names.index(name))
+        if len(numbers := problem.numbers_of(name, value)) != 1 or not np.isfinite(numbers[0]):
+            raise ValueError(f"fixed takes one value for {name}, not {value!r:.80}")
+        x[0, indices[-1]] = numbers[0]
+    for i in indices:
+        if not within_bounds(problem, x)[0, i]:
+            raise ValueError(f"fixed has {fault_of(problem, x[0], i)}")
+    return {i: float(clipped_genes(problem, x)[0, i]) for i in indices}
+
+
+class Space:
+    """All methods take genes, a design in each row. `fixed` pins the genes at some indices."""
+
+    def __init__(self, problem: Problem, fixed: Mapping[int, float] | None = None) -> None:
+        self.problem, self.box, self._fixed = problem, box_of(problem), dict(fixed or {})
+        for i, gene in self._fixed.items():
+            self.box.low[i] = self.box.up[i] = gene
+        self._checked = bool(problem.mixtures or problem.rules or self._fixed)
+        self.restricted = self._checked or problem.repair is not None  # whether a point of the box may need a change
+        self._anchors: Floats | None = None
+        self._warn_of_bounds, self._warn_of_steps = Once(), Once()
+
+    def settled(self, genes: Floats, rng: Rng) -> Floats:
+        """Each design as it will be evaluated: itself if it is valid, and otherwise a valid one near it."""
+        if not self.restricted:
+            return genes
+        settled = self._adjusted(genes, rng)
+        invalid = np.flatnonzero(~self.allows(settled))
+        if len(invalid):
+            generator, starts = np.random.default_rng(rng.tolist()), settled[invalid]
+            rng[0] = generator.integers(2**63)
+            settled[invalid] = self._pulled_inside(starts, generator, rng)
+        return settled
+
+    def allows(self, genes: Floats) -> Flags:
+        return np.asarray(self._verdicts(genes).all(axis=1)) if self._checked else np.ones(len(genes), np.bool_)
+
+    def valid_among(self, genes: Floats) -> Floats:
+        """The distinct valid designs that these points of the box become, without any that needs a random change."""
+        adjusted = self._adjusted(genes, np.zeros(1, np.uint64))
+        adjusted = adjusted[first_occurrences(adjusted)]
+        return adjusted[self.allows(adjusted)]
+
+    def require_room(self) -> None:
+        """Refuse a space in which hardly any design is valid."""
+        if self._checked and self._anchors is None:
+            self._anchors = self._found_anchors()
+
+    def size(self) -> float:
+        """How many points the box has: infinite if a variable is continuous."""
+        counts = self._counts()
+        return math.prod(map(int, counts)) if np.isfinite(counts).all() and (counts > 1).sum() < 64 else math.inf
+
+    def points(self, start: int) -> Iterator[Floats]:
+        """Every point of a finite box from the one numbered `start`, in chunks. The first variable runs fastest."""
+        counts, problem = [int(count) for count in self._counts()], self.problem
+        by_number = np.flatnonzero(problem.integer & ~problem.whole & (self.box.low < self.box.up))
+        for first in range(start, int(self.size()), _CHUNK):
+            left, offsets = np.arange(first, min(first + _CHUNK, int(self.size()))), []
+            for count in counts:
+                left, digits = np.divmod(left, count)
+                offsets.append(digits)
+            genes = self.box.low + np.column_stack(offsets)
+            for i in by_number:
+                genes[:, i] = np.log10(problem.low[i] + offsets[i])
+            yield genes
+
+    def _counts(self) -> Floats:
+        box, problem = self.box, self.problem
+        counts = np.where(problem.integer, problem.up - problem.low + 1, np.inf)
+        return np.where(box.low == box.up, 1.0, np.where(box.integer, box.up - box.low + 1, counts))
+
+    def _adjusted(self, genes: Floats, rng: Rng) -> Floats:
+        genes, problem = genes.copy(), self.problem
+        genes[:, list(self._fixed)] = list(self._fixed.values())
+        for mixture in problem.mixtures:
+            x, pinned = problem.x_of(genes), [i in self._fixed for i in mixture.indices]
+            active = ~np.isnan(x[:, mixture.indices])
+            x[:, mixture.indices] = mixture.projected(x, np.array(pinned))
+            shares = problem.genes_of(x).clip(self.box.low, self.box.up)[:, mixture.indices]
+            genes[:, mixture.indices] = np.where(active, shares, genes[:, mixture.indices])
+        for design in genes if problem.repair else ():
+            design[:] = self._repaired(design, rng)
         return genes
-    genes = genes.copy()
-    for _ in range(_REPAIR_ATTEMPTS):
-        if np.isfinite(mended := problem.repaired(genes)).all():
-            return mended
-        mutate(genes, box, float(len(genes)), 20.0, rng)
-    raise WrongValues(f"repair returned {mended} for {genes} and the designs near it; it must return finite values")
+
+    def _repaired(self, genes: Floats, rng: Rng) -> Floats:
+        """What `repair` makes of a design. One that it cannot mend, as in 0 / 0, is first moved a little."""
+        problem, genes = self.problem, genes.copy()
+        for _ in range(_REPAIR_ATTEMPTS):
+            if np.isfinite(mended := problem.repaired(genes, self._warn_of_steps)).all():
+                for i in np.flatnonzero((mended < problem.gene_low) | (mended > problem.gene_up))[:1]:
+                    name = problem.variable_names[i]
+                    self._warn_of_bounds(f"repair has moved {name} out of its bounds, and it stays there")
+                return mended
+            mutate(genes, self.box, float(len(genes)), 20.0, rng)
+        raise WrongValues(f"repair returned {mended} for {genes} and the designs near it; it must return finite values")
+
+    def _verdicts(self, genes: Floats) -> Flags:
+        """A column for each mixture, then for each rule, then for the fixed values."""
+        problem = self.problem
+        x = problem.x_of(genes) if problem.mixtures else genes
+        designs = [problem.design_of(design) for design in genes] if problem.rules else []
+        columns: list = [mixture.error(x) <= EXACT for mixture in problem.mixtures]
+        columns += [[rule.allows(design) for design in designs] for rule in problem.rules]
+        pinned = list(self._fixed)
+        kept = np.isclose(genes[:, pinned], self.box.low[pinned], rtol=1e-12, atol=0).all(axis=1)
+        return np.column_stack([*columns, kept]).astype(np.bool_)
+
+    def _found_anchors(self) -> Floats:
+        generator, found, passes = np.random.default_rng(0), [], []
+        for _ in range(_MOST_DRAWS // _CHUNK):
+            drawn = spread_over(self.box, generator.random((_CHUNK, len(self.box.low))))
+            drawn = self._adjusted(drawn, np.zeros(1, np.uint64))
+            passes.append(self._verdicts(drawn))
+            found += list(drawn[passes[-1].all(axis=1)])
+            if len(found) >= _ANCHORS:
+                break
+        if len(found) >= _LEAST_VALID:
+            return np.array(found[:_ANCHORS])
+        counts, problem = np.vstack(passes).sum(axis=0), self.problem
+        names = [*(mixture.name for mixture in problem.mixtures), *(rule.name for rule in problem.rules)]
+        names.append("fixed=, which repair changes")
+        raise ValueError(
+            f"only {len(found)} of {_CHUNK * len(passes):,} random designs are valid"
+            f"{' with the fixed values' * bool(self._fixed)}. The hardest constraint to meet is "
+            f"{names[counts.argmin()]}, which {counts.min():,} met. Loosen it, or narrow the bounds to where it holds; "
+            "state a fixed sum as a Mixture, and any other equality as repair="
+        )
+
+    def _pulled_inside(self, starts: Floats, generator: np.random.Generator, rng: Rng) -> Floats:
+        """Move each design towards a near anchor until it is valid, so that it ends close to the boundary."""
+        self.require_room()
+        assert self._anchors is not None
+        box, widths = self.box, np.maximum(self.box.up - self.box.low, 1e-300)
+        offsets = np.abs(starts[:, None] - self._anchors)
+        distances = np.where(box.unordered, offsets > 0, offsets / widths).sum(axis=2)
+        # Jitter makes several near anchors share the work, so that a repeated design gets new places.
+        anchors = self._anchors[(distances * generator.uniform(1, 2, distances.shape)).argmin(axis=1)]
+        ends, invalid = anchors.copy(), np.arange(len(starts))
+        for pull in _PULLS:
+            start, anchor, dice = starts[invalid], anchors[invalid], generator.random((len(invalid), len(widths)))
+            between = start + pull * (anchor - start)
+            between = np.where(box.integer, np.floor(between + dice), between).clip(box.low, box.up)
+            tried = self._adjusted(np.where(box.unordered, np.where(dice < pull, anchor, start), between), rng)
+            valid = self.allows(tried)
+            ends[invalid[valid]], invalid = tried[valid], invalid[~valid]
+            if not len(invalid):
+                break
+        return ends

@@ -1,12 +1,13 @@
 """The kinds of named variable.
 
 A variable has three forms. The model gets its *value*. Arrays such as `result.x` hold a *number*: the value, or a
-choice's position. The search moves a *gene*: that number, its logarithm, or its count of steps.
+label's position. The search moves a *gene*: that number, its logarithm, or its count of steps.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from numbers import Real as Number
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,60 @@ import numpy as np
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
 
+When = Mapping[str, Any] | None
 
-class Real:
-    """A number from `low` to `up`: on a `log` scale if it spans decades, or a whole number of `step`s above `low`.
 
-    >>> Real(0, 1, step=0.1).value(3)
-    0.3
+class Variable:
+    low: float
+    up: float
+    gene_bounds: tuple[float, float]
+    whole: bool  # whether its gene is a whole number
+    log = False
+    step: float | None = None
+    labels: list[Any] | None = None  # if its numbers are positions: what stands at each, as files hold it
+    when: When = None
+
+    def value(self, gene: float) -> Any:
+        raise NotImplementedError
+
+    def numbers(self, genes: Floats) -> Floats:
+        return genes
+
+    def genes(self, numbers: Floats) -> Floats:
+        return np.round(numbers)
+
+    def written(self) -> list[Any]:
+        raise NotImplementedError
+
+    def _set_condition(self, when: When) -> None:
+        if not isinstance(when, Mapping | None):
+            raise ValueError(f'when must be a mapping such as {{"kernel": ["rbf", "poly"]}}, not {when!r:.80}')
+        self.when = dict(when) if when else None
+
+    def _described(self, *arguments: str) -> str:
+        given = [*arguments, "log=True" * self.log, f"when={self.when!r}" * bool(self.when)]
+        return f"{type(self).__name__}({', '.join(filter(None, given))})"
+
+
+class Real(Variable):
+    """A number from `low` to `up`, both included.
+
+    Args:
+        low: The least value.
+        up: The greatest value.
+        log: Search by decades, for a range that spans several. It needs `low` above 0.
+        step: Allow only `low` plus a whole number of these steps.
+        when: The variable exists only while each variable named here has one of the values listed for it.
+            Otherwise the model does not get it, and tables leave it empty.
+
+    >>> Real(0, 1, step=0.1)
+    Real(0, 1, step=0.1)
+    >>> gamma = Real(1e-4, 1, log=True, when={"kernel": ["rbf", "poly"]})
     """
 
-    def __init__(self, low: float, up: float, *, log: bool = False, step: float | None = None) -> None:
+    def __init__(
+        self, low: float, up: float, *, log: bool = False, step: float | None = None, when: When = None
+    ) -> None:
         self.low = checks.number("low", low, -math.inf)
         self.up = checks.number(f"up (low is {low:g})", up, self.low)
         self.log, self.step = checks.flag("log", log), None if step is None else checks.number("step", step, 0)
@@ -38,10 +84,12 @@ class Real:
             self._start, self._stride = int(start * self._unit), int(stride * self._unit)
             self.gene_bounds = 0, math.floor((end - start) / stride + Fraction(1, 10**9))
         self.whole = bool(self.step)
+        self._set_condition(when)
 
     def value(self, gene: float) -> float:
         if self.step:
-            return min((self._start + int(gene) * self._stride) / self._unit, self.up)
+            number = (self._start + int(gene) * self._stride) / self._unit
+            return min(number, self.up) if gene == self.gene_bounds[1] else number
         if not self.log:
             return gene
         if gene in self.gene_bounds:
@@ -49,55 +97,82 @@ class Real:
         return float(f"{10.0**gene:.13g}")  # which survives the way back to a gene
 
     def numbers(self, genes: Floats) -> Floats:
-        return np.array([*map(self.value, genes.tolist())]) if self.step or self.log else genes
+        if not (self.step or self.log):
+            return genes
+        return np.array([self.value(gene) if math.isfinite(gene) else gene for gene in genes.tolist()])
 
     def genes(self, numbers: Floats) -> Floats:
         if self.step:
             return np.round((numbers - self.low) / self.step)
-        return np.array([math.log10(number) if number > 0 else math.nan for number in numbers]) if self.log else numbers
+        return _logarithms(numbers) if self.log else numbers
 
     def written(self) -> list[Any]:
         return ["real", self.low, self.up, self.log, self.step]
 
     def __repr__(self) -> str:
-        return f"Real({self.low:g}, {self.up:g}{', log=True' * self.log}{f', step={self.step:g}' if self.step else ''})"
+        return self._described(f"{self.low:.12g}", f"{self.up:.12g}", f"step={self.step:.12g}" if self.step else "")
 
 
-class Integer:
-    """A whole number from `low` to `up`, both included."""
+class Integer(Variable):
+    """A whole number from `low` to `up`, both included.
+
+    Args:
+        low: The least value.
+        up: The greatest value.
+        log: Search by decades, so that 1 to 10 gets as much attention as 100 to 1,000. It needs `low` of 1 or more.
+        when: As for `Real`.
+
+    >>> Integer(1, 1024, log=True)
+    Integer(1, 1024, log=True)
+    """
 
     whole = True
 
-    def __init__(self, low: int, up: int) -> None:
-        self.low = checks.whole("low", low, -(2**53), 2**53)
-        self.up = checks.whole("up", up, self.low, 2**53)
+    def __init__(self, low: int, up: int, *, log: bool = False, when: When = None) -> None:
+        self.log = checks.flag("log", log)
+        self.low = checks.whole("low" + " (with log=True)" * self.log, low, 1 if self.log else -(2**53), 2**53)
+        self.up = checks.whole("up", up, int(self.low), 2**53)
         self.gene_bounds = self.low, self.up
+        if self.log:  # each end gets the whole span that rounds to it
+            self.gene_bounds, self.whole = (math.log10(self.low - 0.499), math.log10(self.up + 0.499)), False
+        self._set_condition(when)
 
     def value(self, gene: float) -> Any:
-        return int(gene)
+        return int(self.numbers(np.array([gene]))[0]) if self.log else int(gene)
 
     def numbers(self, genes: Floats) -> Floats:
-        return genes
+        if not self.log:
+            return genes
+        numbers = np.round(10.0**genes)
+        return np.where(genes <= self.gene_bounds[1], np.minimum(numbers, self.up), numbers)
 
     def genes(self, numbers: Floats) -> Floats:
-        return np.round(numbers)
+        return _logarithms(np.round(numbers)) if self.log else np.round(numbers)
 
     def written(self) -> list[Any]:
-        return ["integer", self.low, self.up]
+        return ["log integer" if self.log else "integer", self.low, self.up]
 
     def __repr__(self) -> str:
-        return f"Integer({self.low}, {self.up})"
+        return self._described(str(self.low), str(self.up))
 
 
 class Choice(Integer):
-    """One of `options`, which have no order and may be anything."""
+    """One of some options that have no order. Arrays such as `result.x` hold the option's position.
 
-    def __init__(self, options: Iterable[Any]) -> None:
+    Args:
+        options: A list of any objects, which must differ also as text.
+        when: As for `Real`.
+
+    >>> Choice(["tin", "steel", None])
+    Choice(['tin', 'steel', None])
+    """
+
+    def __init__(self, options: Iterable[Any], *, when: When = None) -> None:
         if isinstance(options, str | set | frozenset) or not isinstance(options, Iterable) or not (given := [*options]):
             raise ValueError(f'options must be a list such as ["steel", "brass"], not {options!r:.80}')
-        super().__init__(0, len(given) - 1)
+        super().__init__(0, len(given) - 1, when=when)
         self.options = given
-        self.labels = [_label(option, place) for place, option in enumerate(given)]  # as files hold them
+        self.labels = [_label(option, place) for place, option in enumerate(given)]
         if len(set(map(str, self.labels))) < len(given):
             raise ValueError(f"options must differ, also as text, but they read {self.labels!r:.80}")
 
@@ -106,29 +181,73 @@ class Choice(Integer):
 
     def position(self, given: Any) -> int:
         """Of an option, or of its label as a file gives it."""
-        for place, (option, label) in enumerate(zip(self.options, self.labels, strict=True)):
+        labels = self.labels or self.options
+        for place, (option, label) in enumerate(zip(self.options, labels, strict=True)):
             if given is option or str(given) == str(label):
                 return place
+        missing = is_missing(given)  # pandas turns None into NaN
         for place, option in enumerate(self.options):
-            if np.array_equal(given, option):
+            if option is None if missing else np.array_equal(given, option):
                 return place
-        raise ValueError(f"{given!r:.60} is not one of {self.labels!r:.200}")
+        raise ValueError(f"{given!r:.60} is not one of {labels!r:.200}")
 
     def written(self) -> list[Any]:
         return ["choice", self.labels]
 
     def __repr__(self) -> str:
-        return f"Choice({self.options!r})"
+        return self._described(repr(self.options))
 
 
-Variable = Real | Integer
+class Ordinal(Choice):
+    """One of some values that have an order, so that the search treats neighbours in the list as alike.
+
+    Arrays such as `result.x` hold the value if all values are numbers, and otherwise its position.
+
+    Args:
+        options: Rising or falling numbers, or labels in their order.
+        when: As for `Real`.
+
+    >>> ohms = Ordinal([1.0, 1.2, 1.5, 1.8, 2.2])
+    >>> Ordinal(["coarse", "medium", "fine"])
+    Ordinal(['coarse', 'medium', 'fine'])
+    """
+
+    def __init__(self, options: Iterable[Any], *, when: When = None) -> None:
+        super().__init__(options, when=when)
+        if all(
+            isinstance(each, Number) and not isinstance(each, bool) and math.isfinite(each) for each in self.options
+        ):
+            self._values, self.options, self.labels = np.array(self.options, np.float64), self.labels or [], None
+            if len(set(np.sign(np.diff(self._values)))) > 1 or not np.diff(self._values).all():
+                raise ValueError(f"an Ordinal's numbers must rise or fall, so sort {self.options!r:.80}")
+            self.low, self.up = self._values.min(), self._values.max()
+
+    def numbers(self, genes: Floats) -> Floats:
+        return genes if self.labels else self._values.take(np.nan_to_num(genes).astype(np.int64), mode="clip")
+
+    def genes(self, numbers: Floats) -> Floats:
+        return np.round(numbers) if self.labels else np.abs(numbers[:, None] - self._values).argmin(axis=1) * 1.0
+
+    def written(self) -> list[Any]:
+        return ["ordinal", self.labels or self.options]
 
 
 def from_written(written: list[Any]) -> Variable:
     kind, *parts = written
     if kind == "real":
         return Real(parts[0], parts[1], log=parts[2], step=parts[3])
-    return Choice(*parts) if kind == "choice" else Integer(*parts)
+    if kind in ("integer", "log integer"):
+        return Integer(parts[0], parts[1], log=kind == "log integer")
+    return {"choice": Choice, "ordinal": Ordinal}[kind](parts[0])
+
+
+def is_missing(value: Any) -> bool:
+    """None, NaN, or pandas's missing value."""
+    return value is None or (isinstance(value, float) and math.isnan(value)) or type(value).__name__ == "NAType"
+
+
+def _logarithms(numbers: Floats) -> Floats:
+    return np.array([math.log10(number) if number > 0 else math.nan for number in numbers.tolist()])
 
 
 def _label(option: Any, place: int) -> Any:

@@ -56,4 +56,4 @@ def survive(state: State, pool: Pool, count: int) -> None:
     keep(pool, rows, ranked[: pool.pop_size])
 
 
-JGBL = Scheme(select, survive, new_state, slots=2, brood=6)
+JGBL = Scheme(select, survive, new_state, slots=2, most_offspring=6)

@@ -67,7 +67,7 @@ class Scheme:
     symmetric: bool = False  # x1 and x2 are chosen alike, so a DEAP mate's second child is as good
     least_size: int = 3
     slots: int = 1  # rows before the first child, in populations
-    brood: int = 1  # the most children at once, in populations
+    most_offspring: int = 1  # the most children at once, in populations
 
     def checked_batch_size(self, batch_size: int | None, pop_size: int) -> int:
         if batch_size is None:
@@ -77,7 +77,7 @@ class Scheme:
     def new_pool(
         self, pop_size: int, signs: Floats, batch_size: int | None, normalize: bool, classic: bool, rng: Rng
     ) -> Pool:
-        first_child, children = self.slots * pop_size, self.brood * pop_size
+        first_child, children = self.slots * pop_size, self.most_offspring * pop_size
         rows = first_child + children
         return Pool(
             f=np.zeros((rows, len(signs))),

@@ -46,7 +46,7 @@ CROSSOVERS = {
     "frrmab": Recipe(rivals.frrmab, ("f",), {"cxpb": 1.0}, hosts={"moead": FRRMAB}),
 }
 
-# These run one of the algorithms above, after so many assisted evaluations. See `engine.auto`.
+# These run one of the algorithms above, after so many assisted evaluations. See `search.auto`.
 CHOOSERS = {name: {"scheme": None, "assisted": None} for name in ("auto", "assisted")}
 
 _SHARED_RATES = ("cxpb", "mutations", "mutation_eta")

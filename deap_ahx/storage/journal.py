@@ -1,8 +1,7 @@
-"""The checkpoint of a long run, which grows by what is new, so that a save costs no more as the log gets longer.
+"""The checkpoint's container, which grows by what is new, so that a save costs no more as the table gets longer.
 
-After the head, each save is two blocks: the log's new rows, then the rest of the state. The head says how much of
-the file counts and is written last, so a kill at any moment leaves a whole save. Rows that are written ahead
-of a save have an empty state, and count once that save does.
+After the head, each save is two blocks: the newly finished trials, then the rest of the state. The head says how much
+of the file counts and is written last, so a kill at any moment leaves a whole save.
 """
 
 import contextlib
@@ -14,89 +13,91 @@ import secrets
 import struct
 import zlib
 from collections.abc import Callable
-from os import PathLike
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from deap_ahx.files import flush_to_disk, replacing
-from deap_ahx.storage.trees import Tree, take_log, with_arrays, with_log, without_arrays
+from deap_ahx.storage.trees import Tree, end_to_end, with_arrays, without_arrays
 
 SIGNATURE = b"\x89deap-ahx\r\n"
-VERSION = 3
+VERSION = 4
 
 _HEAD = struct.Struct(f"<{len(SIGNATURE)}sB8sQ")  # signature, version, the writer's stamp, the length that counts
 _BLOCK = struct.Struct("<QQI")  # bytes of JSON, bytes of the arrays that it lists, the CRC-32 of both
 
 
+class Save(NamedTuple):
+    state: Tree
+    rows_from: Callable[[int], Tree]  # the finished trials from the one at this index
+    row_count: int
+    edits: int  # if this has changed, so have rows that were saved before
+
+
+class Contents(NamedTuple):
+    version: int
+    state: Tree
+    rows: Tree
+    cut_off: bool = False
+
+
 class Journal:
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: Path) -> None:
         self._path, self._stamp = path, secrets.token_bytes(8)
-        self.rows = 0  # of the log that are in the file, whether or not they count yet
-        self._length = self._end = self._state_bytes = 0
+        self._rows = self._edits = self._length = self._state_bytes = 0
 
-    @property
-    def begun(self) -> bool:
-        return self._length > 0
+    def write(self, save: Save) -> None:
+        state = b"".join(_block(save.state))
+        if save.edits != self._edits or not self._append(save, state):
+            self._rewrite(save, state)
+        elif self._state_bytes > self._length / 2 + 2 * len(state):  # outdated states fill half of the file
+            with contextlib.suppress(PermissionError):  # on Windows, a reader may have it open
+                self._rewrite(save, state)
 
-    def prepare(self, tree: Tree) -> Callable[[], None]:
-        """A function that saves `tree` as it is now, even while the run goes on. Logged rows never change."""
-        log = take_log(tree)
-        return functools.partial(self._save, log, b"".join(_block(tree)))
+    def _rewrite(self, save: Save, state: bytes) -> None:
+        blocks = [*_block(save.rows_from(0)), state]
+        length = _HEAD.size + sum(memoryview(block).nbytes for block in blocks)
+        with replacing(self._path) as file:
+            file.writelines([self._head(length), *blocks])
+        self._rows, self._edits, self._length, self._state_bytes = save.row_count, save.edits, length, len(state)
 
-    def write_ahead(self, new_rows: Tree) -> None:
-        """Spare the next save these rows."""
-        self._append(new_rows, b"".join(_block({})), seal=False)
-
-    def _save(self, log: Tree, state: bytes) -> None:
-        outdated = self._state_bytes > self._end / 2 + len(state)
-        if outdated or not self._append({name: part[self.rows :] for name, part in log.items()}, state, seal=True):
-            with replacing(self._path) as file:
-                file.seek(_HEAD.size)
-                file.writelines([*_block(log), state])
-                end = file.tell()
-                self._seal(file, end)
-            self.rows, self._length, self._end, self._state_bytes = len(log["x"]), end, end, 0
-        self._state_bytes += len(state)
-
-    def _append(self, new_rows: Tree, state: bytes, seal: bool) -> bool:
-        """False if the file is not as the last write left it."""
+    def _append(self, save: Save, state: bytes) -> bool:
+        """False if the file is not as the last save left it."""
+        if not self._length:
+            return False
         with contextlib.suppress(FileNotFoundError), open(self._path, "r+b") as file:
-            if file.read(_HEAD.size) == self._head(self._length) and file.seek(0, os.SEEK_END) >= self._end:
-                file.seek(self._end)
-                file.writelines([*_block(new_rows), state])
+            if file.read(_HEAD.size) == self._head(self._length) and file.seek(0, os.SEEK_END) >= self._length:
+                file.seek(self._length)
+                file.writelines([*_block(save.rows_from(self._rows)), state])
                 flush_to_disk(file)
-                end = file.tell()
-                if seal:
-                    self._seal(file, end)
-                    flush_to_disk(file)
-                    self._length = end
-                self.rows, self._end = self.rows + len(new_rows["x"]), end
+                length = file.tell()
+                file.seek(0)
+                file.write(self._head(length))
+                flush_to_disk(file)
+                self._rows, self._length, self._state_bytes = save.row_count, length, self._state_bytes + len(state)
                 return True
         return False
-
-    def _seal(self, file: IO[bytes], length: int) -> None:
-        """Make so much of the file count."""
-        file.seek(0)
-        file.write(self._head(length))
 
     def _head(self, length: int) -> bytes:
         return _HEAD.pack(SIGNATURE, VERSION, self._stamp, length)
 
 
-def read(file: IO[bytes]) -> Tree:
-    """The last save, with its `version`. Of a later version, only that is read."""
+def read(file: IO[bytes]) -> Contents:
+    """The last whole save. Of a later version, only its number is read."""
     _, version, _, length = _HEAD.unpack(file.read(_HEAD.size))
     if version > VERSION:
-        return {"version": version}
-    if length > os.fstat(file.fileno()).st_size:
-        raise EOFError
+        return Contents(version, {}, {})
     pieces: list[Tree] = []
-    state: Tree = {}
-    while file.tell() < length:
-        pieces.append(_read_block(file, length))
-        state = _read_block(file, length)
-    return {"version": version, **with_log(state, pieces)}
+    state, saved, cut_off = Tree(), 0, False
+    try:
+        while file.tell() < length:
+            pieces.append(_read_block(file, length))
+            if its_state := _read_block(file, length):  # version 3 has rows between saves, with an empty state
+                state, saved = its_state, len(pieces)
+    except EOFError:
+        cut_off = True
+    return Contents(version, state, end_to_end(pieces[:saved]), cut_off)
 
 
 def _block(tree: Tree) -> list[Any]:
@@ -110,10 +111,11 @@ def _block(tree: Tree) -> list[Any]:
 
 
 def _read_block(file: IO[bytes], end: int) -> Tree:
-    text_bytes, array_bytes, checksum = _BLOCK.unpack(file.read(_BLOCK.size))
+    """Raises EOFError if the file stops within the block, and ValueError if the block is damaged."""
+    text_bytes, array_bytes, checksum = _BLOCK.unpack(_exactly(file, _BLOCK.size))
     if file.tell() + text_bytes + array_bytes > end:
-        raise EOFError
-    content = file.read(text_bytes + array_bytes)
+        raise ValueError
+    content = _exactly(file, text_bytes + array_bytes)
     if zlib.crc32(content) != checksum:
         raise ValueError
     header, arrays, start = json.loads(content[:text_bytes]), {}, text_bytes
@@ -122,3 +124,9 @@ def _read_block(file: IO[bytes], end: int) -> Tree:
         start += arrays[name].nbytes
     tree: Tree = with_arrays(header["tree"], arrays)
     return tree
+
+
+def _exactly(file: IO[bytes], count: int) -> bytes:
+    if len(content := file.read(count)) < count:
+        raise EOFError
+    return content

@@ -24,16 +24,11 @@ def with_arrays(part: Any, arrays: Tree) -> Any:
     return arrays[part["$array"]] if "$array" in part else {key: with_arrays(part[key], arrays) for key in part}
 
 
-def take_log(tree: Tree) -> Tree:
-    log: Tree = tree["run"]["record"].pop("log")
-    return log
-
-
-def with_log(tree: Tree, pieces: Sequence[Tree]) -> Tree:
-    """`tree`, whose log is now these pieces end to end."""
-    log: Tree = {name: np.vstack([piece[name] for piece in pieces]) for name in ("x", "values")}
-    log["extras"] = []
-    if any(piece["extras"] for piece in pieces):
-        log["extras"] = [each for piece in pieces for each in piece["extras"] or [None] * len(piece["x"])]
-    tree["run"]["record"]["log"] = log
-    return tree
+def end_to_end(pieces: Sequence[Tree]) -> Tree:
+    """Pieces of a table as one. Each column is an array, or a list that is empty if it would hold only None."""
+    arrays = [name for name, column in pieces[0].items() if isinstance(column, np.ndarray)]
+    whole: Tree = {name: np.concatenate([piece[name] for piece in pieces]) for name in arrays}
+    for name in pieces[0].keys() - arrays:
+        filled = any(piece[name] for piece in pieces)
+        whole[name] = [cell for piece in pieces if filled for cell in piece[name] or [None] * len(piece[arrays[0]])]
+    return whole

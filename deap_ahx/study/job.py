@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deap_ahx.engine.optimize import optimize
-from deap_ahx.evaluators.travel import unpacked
-from deap_ahx.problems.loading import one_line
+from deap_ahx.evaluators.serialisation import deserialise
+from deap_ahx.loading import one_line
+from deap_ahx.problems.space import Space
 from deap_ahx.study.store import Record, pack
 
 TRACED_RUNS = 5  # the first runs of a cell keep their history, for the convergence curves
@@ -19,7 +20,7 @@ class Job(NamedTuple):
     cell: str
     number: int
     seed: int
-    problem: bytes  # unpacked for each job, so that no state passes from one to the next
+    problem: bytes  # deserialise for each job, so that no state passes from one to the next
     options: dict[str, Any]
 
     def failed(self, error: BaseException) -> Record:
@@ -40,7 +41,7 @@ def perform(job: Job) -> Record:
 
 def _run(job: Job) -> Record:
     started = time.perf_counter()
-    result = optimize(unpacked(job.problem), seed=job.seed, **job.options)
+    result = optimize(deserialise(job.problem), seed=job.seed, **job.options)
     seconds, history = time.perf_counter() - started, b""
     if job.number < TRACED_RUNS:
         for moment in np.unique(np.linspace(0, len(result.history) - 1, _TRACED_MOMENTS + 1).round().astype(int)):
@@ -52,11 +53,12 @@ def _run(job: Job) -> Record:
 
 
 def _probe(job: Job) -> Record:
-    problem, designs = unpacked(job.problem), job.options["designs"]
+    problem, designs = deserialise(job.problem), job.options["designs"]
+    space = Space(problem)
     values = np.empty((len(designs), problem.n_obj + problem.n_constr))
     for i, design in enumerate(designs):
         try:
-            problem.fill(problem.repaired(design) if problem.repair else design.copy(), values[i], (i,))
+            problem.fill(space.settled(design[None], np.zeros(1, np.uint64))[0].copy(), values[i], (i,))
         except Exception:
             values[i] = np.nan
     return Record(job.cell, job.number, job.seed, front=pack(values))

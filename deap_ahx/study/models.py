@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from deap_ahx.evaluators.travel import packed
+from deap_ahx.benchmarks.benchmark import Benchmark
+from deap_ahx.evaluators.serialisation import serialise
 from deap_ahx.notices import Once, warn
-from deap_ahx.problems.benchmark import Benchmark
 from deap_ahx.problems.space import box_of, spread_over
 from deap_ahx.study.job import Job, Probe
 from deap_ahx.study.spec import Cell, Spec, Subject, digest
@@ -48,8 +48,10 @@ def _probes(key: str, subject: Subject) -> list[Job]:
     designs = spread_over(
         box_of(problem), np.vstack([np.random.default_rng(0).random((_RANDOM_PROBES, problem.n_var)), ends])
     )
-    parcel = packed(problem)
-    return [Probe(key, n, 0, parcel, {"designs": part}) for n, part in enumerate((designs, designs[:_REPEATED_PROBES]))]
+    serialised = serialise(problem)
+    return [
+        Probe(key, n, 0, serialised, {"designs": part}) for n, part in enumerate((designs, designs[:_REPEATED_PROBES]))
+    ]
 
 
 def _code(subject: Subject, first: Record | None, second: Record | None) -> str:
@@ -104,6 +106,6 @@ def _repeats(cell: Cell, witness: Record, perform: Perform) -> bool:
     feasible = history[~np.isnan(history[:, 1])]
     moment = feasible[0, 0] if len(feasible) else history[-1, 0]
     options = {**cell.options, "callback": lambda so_far: bool(so_far.evaluations >= moment)}
-    (record,) = perform([Job(cell.key, witness.number, witness.seed, packed(cell.subject.problem), options)])
+    (record,) = perform([Job(cell.key, witness.number, witness.seed, serialise(cell.subject.problem), options)])
     then, now = (np.unique(f, axis=0) for f in (feasible[feasible[:, 0] == moment, 1:], unpack(record.front, n_obj)))
     return record.error is None and then.shape == now.shape and bool(np.allclose(then, now, rtol=1e-9, atol=0))

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 from deap_ahx.evaluators.dask_pool import DaskPool
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.evaluators.processes import follow_parent
-from deap_ahx.evaluators.travel import packed
-from deap_ahx.evaluators.workers import Lost
+from deap_ahx.evaluators.process_tree import follow_parent
+from deap_ahx.evaluators.serialisation import Lost, serialise
+from deap_ahx.evaluators.workers import Failed
+from deap_ahx.files import anchored
 from deap_ahx.interrupts import Interrupts
 from deap_ahx.progress import Status, progress_bar
 from deap_ahx.study import models
@@ -21,6 +22,8 @@ from deap_ahx.study import store as stores
 from deap_ahx.study.job import Job, perform
 from deap_ahx.study.spec import Spec, read_spec
 from deap_ahx.study.store import Record
+
+_WAITING_RUNS = 100  # sent beyond what the workers can take, so that an adaptive cluster sees the demand
 
 
 class Tally(NamedTuple):
@@ -45,7 +48,7 @@ def run_study(
     Runs go to `jobs` local processes, by default one a core, or to the Dask `scheduler` at that address.
     Returns the counts `(ran, reused, failed)`.
     """
-    return run_specs([read_spec(spec)], Path(out), jobs, scheduler, progress)
+    return run_specs([read_spec(spec)], anchored(out), jobs, scheduler, progress)
 
 
 def run_specs(specs: Sequence[Spec], out: Path, jobs: int | None, scheduler: str | None, progress: bool) -> Tally:
@@ -85,7 +88,7 @@ def _jobs(specs: Sequence[Spec]) -> dict[tuple[str, int], Job]:
     jobs: dict[tuple[str, int], Job] = {}
     for spec in specs:
         subjects = {cell.subject.label: cell.subject.problem for cell in spec.cells}
-        problems = {label: packed(problem) for label, problem in subjects.items()}
+        problems = {label: serialise(problem) for label, problem in subjects.items()}
         for cell in spec.cells:
             key, problem = cell.key, problems[cell.subject.label]
             jobs |= {(key, n): Job(key, n, cell.seed(n), problem, cell.options) for n in range(spec.runs)}
@@ -143,14 +146,16 @@ def _connect(address: str) -> Any:
 
 
 def _on_cluster(queue: deque[Job], client: Any) -> Generator[list[Record], None, None]:
-    with contextlib.closing(DaskPool(client, lambda job, _: (perform, job))) as pool:
+    with contextlib.closing(DaskPool(client, lambda job: (perform, job), _WAITING_RUNS)) as pool:
         unfinished = len(queue)
         while unfinished:
             while queue and pool.has_room():
                 pool.submit(queue.popleft())
             outcomes = pool.collect()
-            lost = [outcome for _, outcome in outcomes if isinstance(outcome, Lost)]
+            lost = [end for _, end in outcomes if isinstance(end, Failed) and isinstance(end.error, Lost)]
             unfinished -= len(outcomes)
-            yield [job.failed(end) if isinstance(end, Exception) else end for job, end in outcomes if end not in lost]
+            yield [
+                job.failed(end.error) if isinstance(end, Failed) else end for job, end in outcomes if end not in lost
+            ]
             if lost:
-                raise Lost(f"{lost[0]}; finished runs are stored, so start the study again")
+                raise Lost(f"{lost[0].error}; finished runs are stored, so start the study again")

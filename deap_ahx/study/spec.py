@@ -14,16 +14,17 @@ import numpy as np
 
 from deap_ahx import checks, defaults
 from deap_ahx.arrays import Floats
+from deap_ahx.benchmarks.benchmark import Benchmark
+from deap_ahx.benchmarks.catalogue import PROBLEMS
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.files import read_text
-from deap_ahx.problems import identity
-from deap_ahx.problems.benchmark import Benchmark
-from deap_ahx.problems.catalogue import PROBLEMS
-from deap_ahx.problems.loading import load_problem
+from deap_ahx.loading import load_problem
 from deap_ahx.problems.problem import Problem
 from deap_ahx.schemes.registry import ALGORITHMS, CHOOSERS, Algorithm, Crossover, options_of
+from deap_ahx.storage import identity
 from deap_ahx.tables import read_table
+from deap_ahx.tables.columns import points
 
 MOST_RUNS = 2_000_000
 _MOST_BYTES = 1_000_000
@@ -196,7 +197,7 @@ def _subjects(given: Mapping[str, Any], folder: Path) -> list[Subject]:
         problem = name if isinstance(name, Problem) else load_problem(name.strip(), folder, **sizes)
         front, reference = entry.get("front"), entry.get("hv_reference", getattr(problem, "hv_reference", None))
         if isinstance(front, str | PathLike):
-            front = read_table(folder / front).columns(problem.objective_names, "objectives")
+            front = points(read_table(folder / front, problem.objective_names), problem.objective_names, "objectives")
         elif front is None and isinstance(problem, Benchmark):
             front = problem.front()
         front = None if front is None else _finite("front", front, 2, problem.n_obj)

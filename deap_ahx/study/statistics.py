@@ -1,4 +1,4 @@
-"""The summaries and tests of a report. Here less is better; `as_loss` makes it so."""
+"""The summaries and tests of a report. Serial less is better; `as_loss` makes it so."""
 
 import itertools
 from collections.abc import Sequence

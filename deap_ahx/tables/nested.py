@@ -1,31 +1,26 @@
 """Tables that come as nested lists: JSON, printed tuples and arrays, and NumPy's own files."""
 
+import io
 import json
-import os
 import re
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from deap_ahx.tables.table import NUMBER, Table
+from deap_ahx.tables.cells import NUMBER
+from deap_ahx.tables.table import Table
 
+NPY_SIGNATURE = b"\x93NUMPY"
 _OPENING = re.compile(r"\s*(np\.|numpy\.)?(array\()?[\[({]")
 _WRAPPED_NUMBER = re.compile(r"(?:np|numpy)\.\w+?\d+\(([^()]*)\)")  # np.float64(0.5)
 _INNERMOST = re.compile(r"(?<!shape=)[\[(]([^\[\]()]*)[\])]")
 
 
-def is_npy(path: str | PathLike[str]) -> bool:
-    if not os.path.isfile(path):  # a pipe can be read only once
-        return False
-    with open(path, "rb") as file:
-        return file.read(6) == b"\x93NUMPY"
-
-
-def from_npy(path: str | PathLike[str]) -> Table:
+def from_npy(path: str | PathLike[str], raw: bytes) -> Table:
     try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError) as error:
+        array = np.load(io.BytesIO(raw), allow_pickle=False)
+    except (ValueError, EOFError, MemoryError) as error:
         raise ValueError(f"{path} is damaged or holds Python objects ({error}); save an array of floats") from None
     header = list(array.dtype.names or ())
     array = np.column_stack([array[name] for name in header]) if header else np.atleast_2d(array)

@@ -1,45 +1,62 @@
-"""A table that has been read, and finding the wanted columns in it."""
+"""A table that has been read. Its cells stay as they came until a caller asks for them as numbers or values."""
 
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from deap_ahx.arrays import Flags, Floats, Ints
-from deap_ahx.files import as_cell
-from deap_ahx.notices import warn
+from deap_ahx.problems.outputs import as_floats
+from deap_ahx.problems.variables import is_missing
+from deap_ahx.tables import cells as cell_text
+from deap_ahx.tables.cells import EMPTY, FAILURE, NUMBER, folded
 
 Rows = list[tuple[int, list[str]]]  # line numbers and cells
 
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+|[+-]\d{3})?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
-_MISSING = re.compile(r"|na|n/a|<na>|null|none|\*+", re.IGNORECASE)  # Fortran prints stars for an overflow
-_FORTRAN_EXPONENT = re.compile(r"[dD]|(?<=\d)(?=[+-])")  # from 100 on, it drops the letter
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,234: a thousand and more, or one and a bit
-_NOT_MEASURED = re.compile(r"|unnamed: 0|index|number|id|trial|violation|failed", re.IGNORECASE)
-_OBJECTIVE_NAMES = (r"[fF]\d+", r"values?(_.+)?")  # ours and jMetal's; Optuna's
+PREFIXES = ("params_", "values_", "user_attrs_")  # which Optuna puts before the user's names
+_AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,234: a thousand and more, or one and a bit
+
+
+class Layout(NamedTuple):
+    """Where a table stands in its text."""
+
+    separator: str  # a space stands for any run of blanks
+    first_line: int
+    margin: int  # cells before the table's first column
+    header_line: int = 0
 
 
 @dataclass(frozen=True)
 class Table:
-    path: str | PathLike[str]
+    path: str | PathLike[str]  # or what to call a table that is no file
     header: list[str]  # empty if the file has none
-    cells: Sequence[Floats | Sequence[str]]  # by column: numbers, or text that has yet to be understood
+    cells: Sequence[Floats | Sequence[Any]]  # by column: numbers, or cells that have yet to be understood
     lines: Sequence[int] | Ints | None  # the line of each row, if the file has lines
     run_sizes: Sequence[int]  # of the blocks that blank lines or comments part
     maximized: Sequence[str] = ()  # the columns that the file declares so
+    layout: Layout | None = None
+    typed: bool = False  # whether the cells are Python's values, and not the text of a file
+    line_word: str = "line"
 
     @classmethod
-    def of_rows(cls, path: str | PathLike[str], header: list[str], rows: Rows, run_sizes: Sequence[int]) -> "Table":
-        lines, cells = zip(*rows, strict=True)
-        return cls(path, header, list(zip(*cells, strict=True)), lines, run_sizes)
+    def of_rows(
+        cls, path: str | PathLike[str], header: list[str], rows: Rows, run_sizes: Sequence[int], layout: Any = None
+    ) -> "Table":
+        columns = list(zip(*(cells for _, cells in rows), strict=True)) or [()] * len(header)
+        names = list(map(cell_text.from_cell, header))
+        return cls(path, names, columns, [line for line, _ in rows], run_sizes, layout=layout)
+
+    @classmethod
+    def of_columns(cls, title: str, columns: Mapping[Any, Any]) -> "Table":
+        return cls(title, list(map(str, columns)), list(columns.values()), None, [], typed=True)
 
     def __len__(self) -> int:
-        return len(self.cells[0])
+        return len(self.cells[0]) if self.cells else 0
 
     @property
     def width(self) -> int:
@@ -52,112 +69,112 @@ class Table:
         ends = list(itertools.accumulate(sizes if max(sizes, default=0) > 1 else [len(self)], initial=0))
         return list(itertools.starmap(slice, itertools.pairwise(ends)))
 
+    @property
+    def decimal_mark(self) -> str:
+        """The one that its numbers use, or else the one that goes with its separator."""
+        texts = (cell for column in self.cells for cell in column[:1000] if isinstance(cell, str))
+        numbers = "".join(filter(NUMBER.fullmatch, map(cell_text.ungrouped, texts)))
+        if numbers.count(",") != numbers.count("."):
+            return max(",.", key=numbers.count)
+        return "," if self.layout and self.layout.separator == ";" else "."
+
     def name(self, place: int) -> str:
         return self.header[place] if self.header and self.header[place] else f"column {place + 1}"
 
-    def numbers(self, places: Sequence[int]) -> Floats:
-        """These columns as numbers, with NaN for a missing one. The others may hold anything."""
+    def places(self, names: Sequence[str]) -> dict[str, int]:
+        """The columns of those names that the table has. Case and outer spaces count only to settle a doubt."""
+        spellings: dict[str, list[int]] = {}
+        for place, name in enumerate(self.header):
+            spellings.setdefault(folded(name), []).append(place)
+        found, wanted = dict[str, int](), set(names)
+        for name in names:
+            alike = next(filter(None, (spellings.get(prefix + folded(name)) for prefix in ("", *PREFIXES))), [])
+            exact = [place for place in alike if self.header[place].strip() == name.strip()]
+            candidates = exact or [place for place in alike if self.header[place].strip() not in wanted]
+            if len(candidates) > 1:
+                both = " and ".join(f"{self.header[place]!r} (column {place + 1})" for place in candidates[:2])
+                raise ValueError(f"{self.path} has {both}, and either could be {name}; rename one")
+            found |= dict.fromkeys([name], *candidates) if candidates else {}
+        if len(set(found.values())) < len(found):
+            rivals = [name for name, place in found.items() if list(found.values()).count(place) > 1]
+            raise ValueError(f"{self.path} has one column for {' and '.join(rivals)}; give each its exact name")
+        return found
+
+    def own_column(self, name: str, taken: Collection[str] = (), fewest: bool = False) -> int | None:
+        """A column of ours, such as `state`, which gets underscores where the user has that name too.
+
+        The one with the most is ours. In a log, where the user's extras give way instead, it has the `fewest`.
+        """
+        theirs = set(self.places(list(taken)).values()) if any(folded(n).rstrip("_") == name for n in taken) else ()
+        alike = [i for i, each in enumerate(self.header) if folded(each).rstrip("_") == name and i not in theirs]
+        return (min if fewest else max)(alike, key=lambda place: len(self.header[place].strip()), default=None)
+
+    def numbers(self, places: Sequence[int], beside: Collection[int] = ()) -> Floats:
+        """These columns as numbers, with NaN for a missing one. Those `beside` them must share their decimal mark."""
         values = np.empty((len(self), len(places)))
-        texts = [self.cells[place] for place in places if not isinstance(self.cells[place], np.ndarray)]
-        for k, column in enumerate(self.cells[place] for place in places):
-            values[:, k] = (
-                column if isinstance(column, np.ndarray) else list(map(self._number, column, itertools.count()))
-            )
-        self._require_one_decimal_mark(texts)
+        unread = [place for place in sorted({*places, *beside}) if not _is_numbers(self.cells[place])]
+        for k, place in enumerate(places):
+            column = self.cells[place]
+            values[:, k] = column if _is_numbers(column) else [self._number(row, place) for row in range(len(self))]
+        self._require_one_decimal_mark(unread)
         return values
+
+    def empty(self, place: int) -> Flags:
+        """Where nothing was entered. A NaN is an entry, except in an array, which has no other way to be empty."""
+        if _is_numbers(column := self.cells[place]):
+            return np.asarray(np.isnan(column))
+        blank = (EMPTY.fullmatch(cell.strip()) if isinstance(cell, str) else cell is None for cell in column)
+        return np.array(list(map(bool, blank)), np.bool_)
 
     def texts(self, place: int) -> list[str]:
         return list(map(str, self.cells[place]))
 
+    def values(self, place: int) -> list[Any]:
+        """A column that the problem says nothing about."""
+        if isinstance(column := self.cells[place], np.ndarray):
+            return [None if is_missing(cell) else cell for cell in column.tolist()]
+        comma = not self.typed and self.decimal_mark == ","
+        return list(column) if self.typed else [cell_text.value(cell, comma) for cell in column]
+
     def is_numeric(self, place: int) -> bool:
         """Whether a column is meant as numbers, so that a typing error in it is reported and not taken for a note."""
-        if isinstance(column := self.cells[place], np.ndarray):
+        if _is_numbers(column := self.cells[place]):
             return True
-        cells = [cell for cell in column[:1000] if not _MISSING.fullmatch(cell)]
+        cells = [cell for cell in map(str, column[:1000]) if not (EMPTY.fullmatch(cell) or FAILURE.fullmatch(cell))]
         return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) >= len(cells) > 0
 
-    def likely_objectives(self) -> list[int]:
-        for pattern in _OBJECTIVE_NAMES:
-            if places := [place for place, name in enumerate(self.header) if re.fullmatch(pattern, name)]:
-                return places
-        return self._measured()
+    def where(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"{self.line_word} {self.lines[row]}"
 
-    def named(self, names: Sequence[str]) -> list[int] | None:
-        for fold in (str, str.casefold):
-            header = [fold(name) for name in self.header]
-            wanted = [name if name in header else as_cell(name) for name in map(fold, names)]
-            if all(header.count(name) == 1 for name in wanted):
-                return [header.index(name) for name in wanted]
-        return None
+    def bad_cell(self, row: int, place: int, fault: str) -> ValueError:
+        cell, column = self.cells[place][row], self.name(place).removeprefix("column ")
+        shown = cell.item() if isinstance(cell, np.generic) else cell
+        return ValueError(f"{self.path}, {self.where(row)}: {shown!r:.42} in column {column} {fault}")
 
-    def find(self, names: Sequence[str], kind: str) -> list[int]:
-        """The columns with these names; failing that the likely ones, if there are as many."""
-        if places := self.named(names):
-            numbered = re.fullmatch(r"([fx])(\d+)", names[-1], re.IGNORECASE)
-            if numbered and self.named([following := f"{numbered[1]}{int(numbered[2]) + 1}"]):
-                raise ValueError(f"{self.path} has a column {following}, but the problem has {len(names)} {kind}")
-            return places
-        places = self.likely_objectives() if kind == "objectives" else self._measured()
-        if len(places) == len(names) + 1 and not self.header and self._counts_rows(places[0]):
-            places = places[1:]
-        if len(places) != len(names) and self.width != len(names):
-            shown = ", ".join(names) if len(names) < 5 else f"{names[0]} ... {names[-1]}"
-            raise ValueError(
-                f"{self.path} has {len(places)} columns of numbers, but the problem has {len(names)} {kind}; "
-                f"keep just those, or name them {shown} in a header"
-            )
-        return places if len(places) == len(names) else list(range(self.width))
-
-    def usable(self, values: Floats) -> Flags:
-        """Which rows of these values did not fail. The others are counted aloud."""
-        usable = np.asarray(np.isfinite(values).all(axis=1))
-        if places := self.named(["number", "state"]):  # Optuna keeps the last values of a pruned trial
-            usable &= self.is_numeric(places[1]) or np.isin(self.texts(places[1]), ["COMPLETE", "TrialState.COMPLETE"])
-        if not usable.all():
-            first = self._where(int(usable.argmin()))
-            warn(f"{self.path}: skipped {(~usable).sum():,} failed rows of {len(self):,}, from {first}")
-        return usable
-
-    def columns(self, names: Sequence[str], kind: str) -> Floats:
-        """The values of the columns that `find` gives, less the failed rows."""
-        values = self.numbers(self.find(names, kind))
-        return values[self.usable(values)]
-
-    def _measured(self) -> list[int]:
-        places = [place for place in range(self.width) if self.is_numeric(place)]
-        return [place for place in places if not (self.header and _NOT_MEASURED.fullmatch(self.header[place]))]
-
-    def _counts_rows(self, place: int) -> bool:
-        column = self.numbers([place])[:, 0]
-        return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
-
-    def _where(self, row: int) -> str:
-        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-
-    def _number(self, cell: str, row: int) -> float:
+    def _number(self, row: int, place: int) -> float:
+        cell = self.cells[place][row]
         try:
-            return number(cell)
-        except ValueError:
-            where = f"{self.path}, {self._where(row)}"
-            raise ValueError(f"{where}: {cell[:40]!r} is not a number; write it like -1234.5") from None
+            if isinstance(cell, str):
+                return cell_text.number(cell.strip())
+            return math.nan if cell is None else float(as_floats(cell).item())
+        except (TypeError, ValueError):
+            raise self.bad_cell(row, place, "is not a number; write it like -1234.5") from None
 
-    def _require_one_decimal_mark(self, columns: Sequence[Any]) -> None:
-        commas = [(row, cell) for column in columns for row, cell in enumerate(column) if "," in cell]
+    def _require_one_decimal_mark(self, places: Sequence[int]) -> None:
+        texts = [(place, self.cells[place]) for place in places]
+        commas = [
+            (row, place)
+            for place, column in texts
+            for row, cell in enumerate(column)
+            if isinstance(cell, str) and "," in cell and "," in cell_text.ungrouped(cell)
+        ]
         if not commas:
             return
-        mixed = any("." in cell for column in columns for cell in column)
-        if mixed or all(_GROUPED.fullmatch(cell) for _, cell in commas):
-            row, cell = min(commas)
-            raise ValueError(
-                f"{self.path}, {self._where(row)}: the comma in {cell!r} may mark decimals or thousands; "
-                "use decimal points and no thousands separators"
-            )
+        mixed = any("." in cell_text.ungrouped(cell) for _, column in texts for cell in column if isinstance(cell, str))
+        if mixed or all(_AMBIGUOUS_COMMA.fullmatch(self.cells[place][row]) for row, place in commas):
+            fault = "has a comma that may mark decimals or thousands; use one decimal mark and no thousands separators"
+            raise self.bad_cell(*min(commas), fault)
 
 
-def number(cell: str) -> float:
-    """NaN for a missing one."""
-    if NUMBER.fullmatch(cell):
-        return float(_FORTRAN_EXPONENT.sub("e", cell.replace(",", ".")))
-    if _MISSING.fullmatch(cell):
-        return math.nan
-    raise ValueError(cell)
+def _is_numbers(column: Any) -> bool:
+    return isinstance(column, np.ndarray) and column.dtype.kind in "fiu" and column.ndim == 1

@@ -1,8 +1,9 @@
 """Tables with a row on each line, below an optional title and header."""
 
+import contextlib
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from os import PathLike
 from typing import NamedTuple
 
@@ -10,61 +11,61 @@ import numpy as np
 
 from deap_ahx.arrays import Ints
 from deap_ahx.notices import warn
-from deap_ahx.tables.table import NUMBER, Rows, Table
+from deap_ahx.tables.cells import NUMBER, folded
+from deap_ahx.tables.table import PREFIXES, Layout, Rows, Table
+
+Lines = list[tuple[int, str]]  # each with its number
 
 _COMMENT = re.compile(r'[ \t"]*(?:%|//|#(?![A-Z/0]+[!?A]))')  # but not #N/A
+_COMMENT_MARKS = "#% \t"
+_END_COMMENT = re.compile(r"(?<=\d) +#[^,;\t\"]*$")  # after a number, and not within a cell such as "bolt #4"
 PADDING = ' \t,;"'
 _UNITS = re.compile(rf"(?:[{PADDING}-]|\[[^\]]*\]|\([^)]*\))+")  # such as [kg],(m/s),-
-_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{ZERO WIDTH NO-BREAK SPACE}": ""})
+_QUOTED = re.compile(r'(?:(?<![^,;\t|\n])|(?<=[,;] ))"[^"]*(?:""[^"]*)*"(?![^,;\t|\n])')
+_BREAK = "\0"  # stands for a line break within a quoted cell; no text file holds it
+_SEPARATORS = ",;\t| "
+_HEAD_LINES = 100  # within which a header is looked for by its names
 
 
-class Layout(NamedTuple):
+class Expected(NamedTuple):
+    """What the caller knows of a table's columns."""
+
+    names: Collection[str] = ()
+    labelled: Collection[str] = ()  # those that hold text, whatever it looks like
+
+
+_NOTHING = Expected()
+
+
+class _Header(NamedTuple):
+    line: int  # the rows lie below it
+    text: str  # empty if the table has none
     separator: str
-    first_line: int
-    margin: int  # cells before the table's first column
+    certain: bool = False  # whether it holds names that the caller expects
 
 
-def from_lines(path: str | PathLike[str], text: str, quiet: bool = False) -> tuple[Table, Layout]:
-    text = _joined_quotes(text.translate(_TYPOGRAPHY))
-    every_line = list(enumerate(text.split("\n"), 1))
-    lines = [(number, line) for number, line in every_line if is_row(line)]
-    start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
-    if start and start > 1 and _is_row_of_units(lines, start - 1):
-        start -= 1
-        del lines[start]
-    start = 1 if start not in (0, 1) and _separator_of_header(lines) else start
-    if start is None:
-        raise ValueError(f"{path} has no rows of numbers")
-    body = [
-        (number, line.partition("#")[0] if " #" in line and '"' not in line else line) for number, line in lines[start:]
-    ]
-    separator = (start and _separator_of_header(lines[start - 1 :])) or _separator([line for _, line in body])
-    rows = [(number, _cells(line, separator)) for number, line in body]
-    header = _cells(lines[start - 1][1], separator) if start else []
-    if not header and separator != " " and _is_numbered_header(path, rows, quiet):
-        header, rows = rows[0][1], rows[1:]
-    margin = min(
-        next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in [*rows, (0, header or rows[0][1])]
-    )
-    header, rows = header[margin:], [(number, cells[margin:]) for number, cells in rows]
-
-    width = max(len(cells) for _, cells in rows)
-    if len(header) == width or (len(header) > width and separator != " " and len(header) < 2 * width):
-        # The header says how wide a row is, so a short one just ends in empty cells.
-        index = 1 if width > 1 and not header[0] else 0  # a data frame's row numbers
-        header, rows = header[index:], [(n, cells[index:] + [""] * (len(header) - len(cells))) for n, cells in rows]
-        margin += index
-    else:
-        header = []
-    for number, cells in rows:
-        if len(cells) != len(rows[0][1]):
-            raise ValueError(f"{path}, line {number}: {len(cells)} values, but line {rows[0][0]} has {len(rows[0][1])}")
+def from_lines(path: str | PathLike[str], text: str, expected: Expected = _NOTHING, quiet: bool = False) -> Table:
+    every_line = list(enumerate(_QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text).split("\n"), 1))
+    with _long_cells(len(text)):
+        header = _named_header(every_line, expected.names) or _guessed_header(path, every_line, expected)
+        names, separator = _cells(header.text, header.separator), header.separator
+        body = _body(every_line[header.line :], header, names, expected)
+        rows = [(number, _cells(line, separator)) for number, line in body]
+    if not names and separator != " " and _is_numbered_header(path, rows, quiet):
+        names, rows = rows[0][1], rows[1:]
+    if names and _has_row_names(header, names, body, rows):
+        names = ["", *names]
+    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in [*rows, (0, names or rows[0][1])])
+    names, rows = names[margin:], [(number, cells[margin:]) for number, cells in rows]
+    names, rows = _squared(path, header, names, rows)
+    if len(names) > 1 and not names[0]:  # a data frame's row numbers
+        names, rows, margin = names[1:], [(number, cells[1:]) for number, cells in rows], margin + 1
     # Bare separators are a row that failed, except at the end, where spreadsheets pad with them.
-    above = lines[start - 1][0] if start else lines[0][0]
-    bare = [n for n, line in every_line if above < n < rows[-1][0] and is_bare(line, separator)]
+    above = header.line if header.text else body[0][0]
+    bare = [n for n, line in every_line[above : rows[-1][0] if rows else 0] if is_bare(line, separator)]
     rows = sorted(rows + [(number, [""] * len(rows[0][1])) for number in bare])
-    sizes = run_sizes([number for number, _ in rows])
-    return Table.of_rows(path, header, rows, sizes), Layout(separator, rows[0][0], margin)
+    layout = Layout(separator, rows[0][0] if rows else header.line + 1, margin, header.line if header.text else 0)
+    return Table.of_rows(path, names, rows, run_sizes([number for number, _ in rows]), layout)
 
 
 def is_row(line: str) -> bool:
@@ -82,12 +83,116 @@ def run_sizes(lines: Sequence[int] | Ints) -> list[int]:
     return sizes
 
 
-def _joined_quotes(text: str) -> str:
-    """With the line breaks within quoted cells as spaces."""
-    return re.sub(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\n])', lambda cell: cell[0].replace("\n", " "), text)
+def ragged(path: str | PathLike[str], line: int, count: int, first_line: int, width: int) -> str:
+    return f"{path}, line {line}: {count} values, but line {first_line} has {width}"
 
 
-def _separator_of_header(lines: list[tuple[int, str]]) -> str:
+@contextlib.contextmanager
+def _long_cells(length: int) -> Iterator[None]:
+    usual = csv.field_size_limit(max(length, csv.field_size_limit()))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
+
+
+def _named_header(lines: Lines, names: Collection[str]) -> _Header | None:
+    """The line with the most of the expected names, even if it is written as a comment."""
+    wanted = {prefix + folded(name) for name in names for prefix in ("", *PREFIXES)}
+    found = []
+    for number, line in lines[: _HEAD_LINES if names else 0]:
+        for text in dict.fromkeys([line, line.lstrip(_COMMENT_MARKS)] if _COMMENT.match(line) else [line]):
+            for separator in _SEPARATORS:
+                cells = _cells(text, separator)
+                hits, parted = len(wanted.intersection(map(folded, cells))), separator != " " and len(cells) > 1
+                if 2 * hits >= len(names) or (hits and parted):
+                    rank = hits, is_row(line), parted, -number, -len(cells) if not parted else 0
+                    found.append((rank, _Header(number, text, separator, certain=True)))
+    return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def _guessed_header(path: str | PathLike[str], every_line: Lines, expected: Expected) -> _Header:
+    """The line above the first that looks like numbers."""
+    lines = [(number, line) for number, line in every_line if is_row(line)]
+    start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
+    if start and start > 1 and _is_row_of_units(lines, start - 1):
+        start -= 1
+        del lines[start]
+    start = 1 if start not in (0, 1) and _separator_of_header(lines) else start
+    if start is None:
+        hint = f", and no header with {', '.join(expected.names):.200}" if expected.names else ""
+        raise ValueError(f"{path} has no rows of numbers{hint}")
+    separator = (start and _separator_of_header(lines[start - 1 :])) or _separator(
+        [_END_COMMENT.sub("", line) for _, line in lines[start : start + 1000]]
+    )
+    if start:
+        return _Header(*lines[start - 1], separator)
+    above = lines[0][0] - 1
+    comment = every_line[above - 1][1] if above else ""
+    names = _cells(comment.lstrip(_COMMENT_MARKS), separator)
+    fits = len(names) == len(_cells(lines[0][1], separator)) and not any(map(NUMBER.fullmatch, names))
+    # Dakota and numpy.savetxt write the header as a comment. One that lacks the expected names is just a comment.
+    is_header = fits and "=" not in comment and (comment.startswith("%eval_id") or not expected.names)
+    return _Header(above, comment.lstrip(_COMMENT_MARKS) if is_header else "", separator)
+
+
+def _body(lines: Lines, header: _Header, names: list[str], expected: Expected) -> Lines:
+    """The lines that hold rows. One that starts like a comment is a row if the first column holds text, such as #4."""
+    separator = header.separator
+    rows = [
+        (n, _uncommented(line, separator, len(names)) if "#" in line else line) for n, line in lines if is_row(line)
+    ]
+    if header.text:
+        rows = rows[1:] if rows and _UNITS.fullmatch(rows[0][1]) else rows
+        rows = [row for row in rows if row[1] != header.text]  # files that were joined repeat their header
+    doubtful = [(n, line) for n, line in lines if _COMMENT.match(line) and line.lstrip()[1:2] not in (" ", "")]
+    doubtful = [(n, line) for n, line in doubtful if len(names) > 1 and (separator != " " or header.certain)]
+    doubtful = [(n, line) for n, line in doubtful if len(_cells(line, separator, trim=False)) >= len(names)]
+    if doubtful:
+        firsts = [cell for _, line in rows[:1000] for cell in _cells(line, separator)[:1] if cell]
+        labelled = folded(names[0]) in map(folded, expected.labelled)
+        if labelled or not firsts or not all(map(NUMBER.fullmatch, firsts)):
+            return sorted(rows + [row for row in doubtful if row[1].lstrip(_COMMENT_MARKS) != header.text])
+    return rows
+
+
+def _uncommented(line: str, separator: str, width: int) -> str:
+    """Without a comment at its end, unless that is needed as a cell."""
+    bare = _END_COMMENT.sub("", line)
+    return bare if len(_cells(bare, separator, trim=False)) >= width else line
+
+
+def _has_row_names(header: _Header, names: list[str], body: Lines, rows: Rows) -> bool:
+    """R's `write.table` has no header cell above its row names."""
+    width = len(_cells(header.text, header.separator, trim=False))
+    if not rows or not names[0] or any(len(cells) != width + 1 for _, cells in rows):
+        return False
+    quoted = header.text.startswith('"') and all(re.match(r'"\d+"', line) for _, line in body)
+    counted = [cells[0] for _, cells in rows] == [str(i + 1) for i in range(len(rows))]
+    return quoted or (counted and header.separator == " " and len(rows) > 1)
+
+
+def _squared(path: str | PathLike[str], header: _Header, names: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    """Rows of one width, and the names that head them, if any."""
+    width = max((len(cells) for _, cells in rows), default=len(names))
+    parted = header.separator != " "
+    if header.certain:
+        for number, cells in rows:
+            # Text may stand beside the table as a note, but a number there means that cells have slipped.
+            if any(map(NUMBER.fullmatch, cells[len(names) :])) if parted else len(cells) > len(names):
+                raise ValueError(f"{ragged(path, number, len(cells), header.line, len(names))}; name every column")
+        names = names + [""] * (width - len(names))
+    elif not (len(names) == width or (parted and width < len(names) < 2 * width)):
+        names = []
+    # The header says how wide a row is, so a short one just ends in empty cells.
+    rows = [(number, cells + [""] * (len(names) - len(cells))) for number, cells in rows]
+    for number, cells in rows:
+        if len(cells) != len(rows[0][1]):
+            raise ValueError(ragged(path, number, len(cells), rows[0][0], len(rows[0][1])))
+    return names, rows
+
+
+def _separator_of_header(lines: Lines) -> str:
     """The separator, if the first line heads rows as wide as itself, whatever text they hold beside a number."""
     for separator in ";\t,":
         rows = list(csv.reader((line for _, line in lines[:20]), delimiter=separator))
@@ -98,7 +203,7 @@ def _separator_of_header(lines: list[tuple[int, str]]) -> str:
     return ""
 
 
-def _is_row_of_units(lines: list[tuple[int, str]], place: int) -> bool:
+def _is_row_of_units(lines: Lines, place: int) -> bool:
     """Between a header and the rows that it heads."""
     return bool(_UNITS.fullmatch(lines[place][1]) and _separator_of_header([lines[place - 1], *lines[place + 1 :]]))
 
@@ -120,7 +225,7 @@ def _is_numbered_header(path: str | PathLike[str], rows: Rows, quiet: bool) -> b
 
 def _is_data(line: str) -> bool:
     """Whether a line is meant as numbers, so that a broken first row is reported and not taken for a title."""
-    words = [word for word in re.split(r'[\s,;"]+', line.partition(" #")[0]) if word]
+    words = [word for word in re.split(r'[\s,;"]+', _END_COMMENT.sub("", line)) if word]
     numeric = [bool(NUMBER.fullmatch(word)) for word in words]
     decimals = any(is_number and "." in word for word, is_number in zip(words, numeric, strict=True))
     if decimals and sum(numeric) >= 2:
@@ -134,20 +239,20 @@ def _is_phrase(line: str) -> bool:
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator; a space stands for any run of blanks."""
-    text = "\n".join(line.strip() for line in lines[:1000])
+    text = "\n".join(line.strip() for line in lines)
     if ";" in text:
         return ";"
     if "\t" in text and not re.search(r",\t|\t,|\d +[-\d]", text):
         return "\t"
-    return " " if re.search(r"[^\s,][ \t]+[^\s,]", text) or "," not in text else ","
+    return " " if re.search(r"[^\s,][^\S\n]+[^\s,]", text) or "," not in text else ","
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def _cells(line: str, separator: str, trim: bool = True) -> list[str]:
+    """Without outer spaces, and if `trim` without the empty ones at the end."""
     if separator == " ":
         line = line.replace("\t", " ").strip()
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
-    cells = [cell.strip() for cell in cells or line.split(separator.strip(" ") or None)]
-    while cells and not cells[-1]:
+    cells = [cell.strip().replace(_BREAK, "\n") for cell in cells or line.split(separator.strip(" ") or None)]
+    while trim and cells and not cells[-1]:
         cells.pop()
     return cells

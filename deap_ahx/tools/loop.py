@@ -11,7 +11,7 @@ from deap_ahx.kernels.rng import new_rng
 from deap_ahx.populations import broken_constraints
 from deap_ahx.schemes.pool import MEMBERS, TRANSFERS
 from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, start
-from deap_ahx.tools.habits import warn_of_ignored_select
+from deap_ahx.tools.argument_checks import warn_of_ignored_select
 from deap_ahx.tools.individuals import Individual, clone_function, fitness_weights, scores, warn_of_own_dominance
 from deap_ahx.tools.marks import marks_of
 from deap_ahx.tools.progress import LoopState, running_loop

@@ -13,12 +13,19 @@ from deap_ahx.arrays import Floats
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Rates, mutate
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.space import box_of, repaired, spread_over
+from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.tools import genes
 from deap_ahx.tools.crossover import AHX
 from deap_ahx.tools.individuals import Individual
 
 _MOST_REMEMBERED = 2 * checks.MAX_POPULATION
+
+
+class Outputs(tuple):
+    """Fitness values, which carry all that the model gave."""
+
+    values: Floats
+    extras: dict[str, Any] | None = None
 
 
 def toolbox_for(problem: Problem, individual: Callable[..., Individual], **ahx_options: Any) -> Toolbox:
@@ -36,32 +43,48 @@ def toolbox_for(problem: Problem, individual: Callable[..., Individual], **ahx_o
         toolbox.register(name, getattr(operators, name))
     toolbox.register("population", initRepeat, list, toolbox.individual)
     toolbox.low, toolbox.up, toolbox.ahx = problem.gene_low.tolist(), problem.gene_up.tolist(), operators.ahx
+    toolbox.operators = operators
     return toolbox
 
 
 class _Operators:
     def __init__(self, problem: Problem, kind: Callable[..., Individual], ahx_options: dict[str, Any]) -> None:
-        self._problem, self._kind, self._box = problem, kind, box_of(problem)
+        self._problem, self._kind, self._space = problem, kind, Space(problem)
+        self._space.require_room()
         self.ahx = AHX(problem.gene_low, problem.gene_up, integer=problem.whole, **ahx_options)
         self._whole, self._choices = (np.flatnonzero(flags).tolist() for flags in (problem.whole, problem.unordered))
         self._violations: dict[bytes, float] = {}  # so that `violation` need not run the model again
 
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
     def individual(self) -> Individual:
-        x = spread_over(self._box, np.array([random.random() for _ in self._box.low]))
+        x = spread_over(self._space.box, np.array([random.random() for _ in self._space.box.low]))
         return self._settled(self._kind(x), x)
 
     def decode(self, individual: Individual) -> dict[str, Any]:
         return self._problem.design_of(np.array(individual, np.float64))
 
     def evaluate(self, individual: Individual) -> tuple[float, ...]:
-        problem, x = self._problem, np.array(individual, np.float64)
-        values, key = np.empty(problem.n_obj + problem.n_constr), x.tobytes()
-        problem.fill(x, values, (random.getrandbits(64),))
-        if problem.n_constr:
-            individual.violation = self._violations[key] = float(np.maximum(values[problem.n_obj :], 0).sum())
+        problem, values = self._problem, np.empty(self._problem.n_obj + self._problem.n_constr)
+        seed = (random.getrandbits(64),) if problem.stochastic else None
+        extras = problem.fill(np.array(individual, np.float64), values, seed)
+        outputs = self.noted(individual, values)
+        outputs.extras = extras
+        return outputs
+
+    def noted(self, individual: Individual, values: Floats) -> Outputs:
+        """The fitness in these values, whose violation is kept for the individual."""
+        n_obj = self._problem.n_obj
+        if self._problem.n_constr:
+            key = np.array(individual, np.float64).tobytes()
+            individual.violation = self._violations[key] = float(np.maximum(values[n_obj:], 0).sum())
             if len(self._violations) > _MOST_REMEMBERED:
                 del self._violations[next(iter(self._violations))]
-        return tuple(values[: problem.n_obj].tolist())
+        outputs = Outputs(values[:n_obj].tolist())
+        outputs.values = values
+        return outputs
 
     def violation(self, individual: Individual) -> float:
         if (key := np.array(individual, np.float64).tobytes()) not in self._violations:
@@ -77,15 +100,18 @@ class _Operators:
 
     def mutate(self, individual: Individual) -> tuple[Individual]:
         x, rates = np.array(individual, np.float64), Rates()
-        mutate(x, self._box, rates.mutations, rates.mutation_eta, _rng())
+        mutate(x, self._space.box, rates.mutations, rates.mutation_eta, _rng())
         return (self._settled(individual, x),)
 
     def _settled(self, individual: Individual, x: Floats) -> Individual:
-        genes.write(individual, repaired(self._problem, x, self._box, _rng()), self._whole)
+        genes.write(individual, self._space.settled(x[None], _rng())[0], self._whole)
         return individual
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_violations": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_space": state.get("_space") or Space(state["_problem"]), **state})  # older pickles lack it
 
 
 def _rng() -> Rng:

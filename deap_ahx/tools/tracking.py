@@ -3,7 +3,8 @@
 Both counters set a total from the count before the call, so nesting them counts nothing twice.
 """
 
-from collections.abc import Callable, Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from deap_ahx.tools.progress import Clock
@@ -15,6 +16,29 @@ def track(clock: Clock, toolbox: Any) -> None:
     toolbox.register("evaluate", _CountedEvaluate(clock, toolbox.evaluate))
     toolbox.register("map", _CountedMap(clock, toolbox, toolbox.map))
     clock.count_to(clock.evaluations)
+
+
+@contextlib.contextmanager
+def outermost(toolbox: Any) -> Iterator[None]:
+    """Take the counters off a toolbox for a while, and put them back round whatever was registered meanwhile."""
+    clocks = []
+    while isinstance(counted := getattr(toolbox.evaluate, "func", None), _CountedEvaluate):
+        clocks.append(counted.clock)
+        toolbox.evaluate = counted.evaluate
+        if isinstance(its_map := getattr(toolbox.map, "func", None), _CountedMap):
+            toolbox.map = its_map.map
+    try:
+        yield
+    finally:
+        for clock in reversed(clocks):
+            track(clock, toolbox)
+
+
+def uncounted(evaluate: Any) -> Any:
+    """A toolbox's `evaluate` as it was before `track`."""
+    while isinstance(counted := getattr(evaluate, "func", None), _CountedEvaluate):
+        evaluate = counted.evaluate
+    return evaluate
 
 
 class _CountedEvaluate:
@@ -35,6 +59,7 @@ class _CountedEvaluate:
 
 
 def _unchanged(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Pickles name this function."""
     return function
 
 

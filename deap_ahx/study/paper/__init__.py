@@ -5,10 +5,11 @@ from collections.abc import Collection
 from pathlib import Path
 
 from deap_ahx.arrays import Floats
-from deap_ahx.problems.catalogue import get_problem
+from deap_ahx.benchmarks.catalogue import get_problem
 from deap_ahx.problems.problem import Problem
 from deap_ahx.study.spec import Spec, read_spec, read_toml
 from deap_ahx.tables import read_table
+from deap_ahx.tables.columns import points
 
 _HERE = Path(__file__).parent
 
@@ -25,13 +26,13 @@ def paper_specs(tables: Collection[int] | None, runs: int, fronts: Path | None) 
     if unknown := wanted - {*TABLES, 11}:
         raise ValueError(f"there is no Table {min(unknown)} to reproduce; choose from 3 to 13")
     specs = []
-    for name, homes in _SPECS.items():
+    for name, isolation in _SPECS.items():
         given = read_toml(_HERE / f"{name}.toml")
         names = [entry if isinstance(entry, str) else entry["name"] for entry in given["algorithms"]]
-        chosen = [entry for entry, name in zip(given["algorithms"], names, strict=True) if homes[name] & wanted]
+        chosen = [entry for entry, name in zip(given["algorithms"], names, strict=True) if isolation[name] & wanted]
         if chosen:
             specs.append(read_spec({**given, "algorithms": chosen, "runs": runs}))
-            numbers = set() if name == "control" else set().union(*homes.values())
+            numbers = set() if name == "control" else set().union(*isolation.values())
             specs[-1].notes = {"published": _published(specs[-1], numbers), "pictures": bool(numbers)}
     for figure in () if tables else _FIGURES:
         specs.append(read_spec({**read_toml(_HERE / f"figure-{figure}.toml"), "runs": runs}))
@@ -70,7 +71,7 @@ def _find_front(problem: Problem, folder: Path) -> Floats | None:
         if len(found) > 1:
             raise ValueError(f"{found[0]} and {found[1]} are both fronts of {problem.name}; keep one")
         if found:
-            return read_table(found[0]).columns(problem.objective_names, "objectives")
+            return points(read_table(found[0]), problem.objective_names, "objectives")
     if usual:
         raise ValueError(f"{folder} has no front of {problem.name}; add a file such as {problem.name}.csv")
     return None

@@ -10,12 +10,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from deap_ahx.files import replacing, write_csv, write_text
+from deap_ahx.files import replacing, write_text
 from deap_ahx.study.report.formats import Chapter, as_latex, as_markdown, as_text
 from deap_ahx.study.report.grids import compare, summary_grids
 from deap_ahx.study.report.paper_figures import paper_figures
 from deap_ahx.study.report.pictures import pictures_of
 from deap_ahx.study.scores import INDICATORS, Section, read_sections
+from deap_ahx.tables.writing import write_csv
 
 _RUN_NAMES = ["study", "algorithm", "crossover", "problem", "run", "seed"]
 _RUN_COLUMNS = [*_RUN_NAMES, "evaluations", "seconds", "points", "hypervolume", "igd", "error"]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from deap_ahx.kernels.crossover import schedule
 from deap_ahx.kernels.variation import spread_factor
-from deap_ahx.plots import COLOURS, new_figure
+from deap_ahx.reporting.plots import COLOURS, new_figure
 from deap_ahx.study.report.formats import Picture
 from deap_ahx.study.report.pictures import draw_boxes, draw_curves, panels, png
 from deap_ahx.study.scores import Section

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogFormatterSciNotation
 
-from deap_ahx.plots import COLOURS, add_axes, draw_front, new_figure, plain
+from deap_ahx.reporting.plots import COLOURS, add_axes, draw_front, new_figure, plain
 from deap_ahx.study.job import TRACED_RUNS
 from deap_ahx.study.report.formats import Picture
 from deap_ahx.study.scores import Group, Sample, columns_of

@@ -1,1 +1,0 @@
-"""The model-assisted search: a cheap model of the record screens AHX's children."""

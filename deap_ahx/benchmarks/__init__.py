@@ -1,0 +1,1 @@
+"""The ZDT, WFG, DTLZ and UF suites, and their Pareto fronts."""

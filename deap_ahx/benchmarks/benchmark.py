@@ -1,0 +1,50 @@
+"""A compiled test problem whose Pareto front is known."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_ahx.arrays import Floats
+from deap_ahx.problems.problem import Problem, Seed
+
+Objective = Callable[[Floats, Floats, int], None]
+"""A kernel `(x, f, n_position)` that writes the objectives of design `x` to `f`."""
+
+
+class Benchmark(Problem):
+    """A `Problem` with `front()` and `hv_reference`. `get_problem` makes one."""
+
+    def __init__(
+        self,
+        name: str,
+        objective: Objective,
+        low: ArrayLike,
+        up: ArrayLike,
+        front: Callable[[], Floats],
+        hv_reference: ArrayLike,
+        n_position: int = 0,
+    ) -> None:
+        self.hv_reference = np.array(hv_reference, dtype=np.float64)
+        super().__init__(self.__call__, low, up, n_obj=len(self.hv_reference), name=name)
+        self.objective, self.n_position, self._front = objective, n_position, front
+        self.sizes: dict[str, Any] = {}  # what `get_problem` was asked for
+
+    def front(self) -> Floats:
+        """Evenly spread points of the Pareto front, computed from the problem's definition."""
+        return self._front().copy()
+
+    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> Any:
+        if x.ndim == 1:
+            self.objective(x, values, self.n_position)
+        else:
+            for design, row in zip(x, values, strict=True):
+                self.objective(design, row, self.n_position)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # By name, so that a worker loads the kernel from its own cache.
+        from deap_ahx.benchmarks.catalogue import get_problem
+
+        return functools.partial(get_problem, **self.sizes), (self.name,)

@@ -1,0 +1,51 @@
+"""The benchmarks by name."""
+
+import inspect
+from pathlib import Path
+
+import numpy as np
+
+from deap_ahx import checks
+from deap_ahx.benchmarks import dtlz, uf, wfg, zdt
+from deap_ahx.benchmarks.benchmark import Benchmark
+from deap_ahx.problems.problem import Problem
+
+PROBLEMS = {name: suite.build for suite in (zdt, wfg, dtlz, uf) for name in suite.SUITE}
+
+
+def get_problem(
+    name: str, *, n_var: int | None = None, n_obj: int | None = None, n_position: int | None = None
+) -> Benchmark:
+    """A benchmark, at the paper's size by default.
+
+    >>> get_problem("dtlz2", n_obj=5)
+    <Problem dtlz2: 14 variables, 5 objectives>
+
+    All scale in `n_var`, and DTLZ and WFG in `n_obj`. `n_position` is WFG's number of position variables.
+    """
+    name = checks.choice("problem", name, PROBLEMS)
+    given = {"n_var": n_var, "n_obj": n_obj, "n_position": n_position}
+    scalable = inspect.signature(PROBLEMS[name]).parameters
+    sizes = {key: value for key, value in given.items() if value is not None and key in scalable}
+    problem: Benchmark = PROBLEMS[name](name, **sizes)
+    if n_obj not in (None, problem.n_obj):
+        raise ValueError(f"{name} always has {problem.n_obj} objectives, not {n_obj!r}; DTLZ and WFG problems scale")
+    if n_position is not None and "n_position" not in scalable:
+        raise ValueError(f"{name} has no n_position; only WFG problems do")
+    problem.sizes = sizes
+    return problem
+
+
+def as_problem(given: Problem | str) -> Problem:
+    if not isinstance(given, Problem | str):
+        raise TypeError(f"problem must be a benchmark's name or Problem(function, low, up), not {given!r:.80}")
+    return get_problem(given) if isinstance(given, str) else given
+
+
+def write_fronts(folder: Path) -> None:
+    """Write each benchmark's front, at the paper's size, to NAME.csv."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in PROBLEMS:
+        problem = get_problem(name)
+        header = ",".join(problem.objective_names)
+        np.savetxt(folder / f"{name}.csv", problem.front().round(12) + 0.0, "%.12g", ",", header=header, comments="")

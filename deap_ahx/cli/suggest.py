@@ -1,0 +1,88 @@
+"""`deap-ahx suggest`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from deap_ahx.cli.display import FILE, show_rows
+
+if TYPE_CHECKING:
+    from deap_ahx.engine.optimizer import Optimizer
+    from deap_ahx.problems.problem import Problem
+
+_SHOWN_DESIGNS = 5
+
+
+@click.command()
+@click.argument("problem")
+@click.argument("sheet", type=FILE)
+@click.option("-n", "count", type=click.IntRange(1, 10_000), default=1, help="How many trials to add.")
+@click.option("--fix", multiple=True, metavar="NAME=VALUE", help="A value that all new trials must have; repeatable.")
+@click.option("--seed", type=int, help="Repeats the suggestions for the same sheet.  [default: drawn]")
+def suggest(problem: str, sheet: Path, count: int, fix: Sequence[str], seed: int | None) -> None:
+    """Add new trials for PROBLEM, such as lab.py:problem, to SHEET: a CSV file, or a workbook such as lab.xlsx#Runs.
+
+    The sheet is created if there is none, and is all that the campaign remembers. Type results into its empty cells,
+    mend a typo where it stands, and delete the row of a trial that you will not run.
+    """
+    from deap_ahx.engine.optimizer import Optimizer
+    from deap_ahx.engine.starting import reported
+    from deap_ahx.files import anchored
+    from deap_ahx.loading import load_problem
+    from deap_ahx.locks import sole_writer
+    from deap_ahx.tables import workbook
+    from deap_ahx.tables.sheet import Sheet
+    from deap_ahx.trials.columns import own_name
+    from deap_ahx.trials.reading import names_of, text_columns
+
+    path = anchored(workbook.split(sheet)[0])
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {sheet}: there is no folder {path.parent}")
+    loaded = load_problem(problem)
+    fixed, names = _fixed(loaded, fix), names_of(loaded)
+    own = [own_name(name, names) for name in ("trial", "state")]
+    with sole_writer(path):
+        book = Sheet(sheet, names, text_columns(loaded), [*own, *names])
+        reading, places = reported(book.table, loaded), book.table.places(names)
+        if missing := [name for name in names if name not in places]:
+            raise ValueError(f"{sheet} has no column {missing[0]!r}; add it to the header")
+        optimizer = Optimizer(loaded, algorithm="auto", max_evaluations=None, seed=seed, trials=reading)
+        rows = [] if optimizer.done else optimizer.suggest(count, fixed=fixed)
+        rows = [optimizer.trials[row[own[0]]] for row in rows]
+        columns = {places[name]: name for name in loaded.variable_names}
+        for name, key in zip(("trial", "state"), optimizer.trials.columns(), strict=False):
+            columns |= {reading.own_columns[name]: key} if name in reading.own_columns else {}
+        cells = [[row[columns[i]] if i in columns else None for i in range(book.table.width)] for row in rows]
+        written = book.append(cells) if rows else None
+    if written:
+        click.echo(f"added {len(rows)} {'trial' if len(rows) == 1 else 'trials'} to {written}")
+        show_rows([columns[i] for i in sorted(columns) if i != reading.own_columns.get("state")], rows)
+    if len(rows) < count:
+        click.echo(f"{'no' if not rows else 'no further'} untried design was found; widen the problem to go on")
+    _summarise(optimizer, int(reading.partial.sum()))
+
+
+def _fixed(problem: "Problem", pairs: Sequence[str]) -> dict[str, Any]:
+    from deap_ahx.tables import cells
+
+    fixed: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals or name in fixed:
+            raise ValueError(f"--fix takes NAME=VALUE, such as lot=B, once for each variable, not {pair!r}")
+        fixed[name] = cells.number(text) if name not in problem.labels and cells.NUMBER.fullmatch(text) else text
+    return fixed
+
+
+def _summarise(optimizer: "Optimizer", partial: int) -> None:
+    result, problem = optimizer.result(), optimizer.problem
+    click.echo(f"\n{optimizer.trials.summary()}" + f"; {partial} of the pending have only some results" * bool(partial))
+    if len(result):
+        kind = "on the front" if result.feasible else "nearest to the limits, which none meets yet"
+        some = f"{_SHOWN_DESIGNS} of the {len(result)}" if len(result) > _SHOWN_DESIGNS else f"the {len(result)}"
+        click.echo(f"{some} {kind}" + ", by the model's estimates" * problem.noisy + ":")
+        show_rows(
+            [*dict.fromkeys(problem.output_names), *problem.variable_names], result.spread(_SHOWN_DESIGNS).designs
+        )

@@ -1,0 +1,106 @@
+"""The fast path: evaluating straight into the compiled loop's arrays."""
+
+import struct
+import time
+
+import numpy as np
+
+from deap_ahx.engine.fast_path.compiled_objective import compiled_objective
+from deap_ahx.evaluators.workers import Failed
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.problems.problem import Problem
+from deap_ahx.search.evolution import Evolution
+from deap_ahx.search.loop import ALLOWANCE, PAUSE_AT, PLANNED
+
+_SEQUENCES = (tuple, list)
+
+
+class FastPath:
+    """`advance` stops at the model's first exception, and leaves it in `failed` if it has to be judged.
+
+    `altered` rests on one child of a batch. The first batch, which does not come this way, is checked whole.
+    """
+
+    def __init__(self, problem: Problem, search: Evolution, interrupts: Interrupts) -> None:
+        self._problem, self.search, self._interrupts = problem, search, interrupts
+        self._objective = compiled_objective(problem)
+        self._x, self._values, self._known = search.offspring()
+        self._designs = list(self._x)
+        self._stride = 1
+        self.deadline, self.altered = 0.0, False
+        self.failed: Failed | None = None
+        search.steps(self._objective)
+
+    def advance(self, until: int) -> None:
+        """Run to the end of the batch that reaches `until` evaluations, or to the `deadline`."""
+        self.search.tally[PAUSE_AT] = until
+        if self._objective:
+            return self._inside_the_loop()
+        with self._interrupts:
+            return self._by_matrix() if self._problem.vectorized else self._one_by_one()
+
+    def _inside_the_loop(self) -> None:
+        """The loop evaluates, in strides short enough for Python to notice Ctrl-C."""
+        steps = self.search.steps(self._objective)
+        while (started := time.monotonic()) < self.deadline:
+            self.search.tally[ALLOWANCE] = self._stride
+            try:
+                if not next(steps):
+                    return
+            except Exception:  # Python will call the function again, and get the whole error
+                self.search.forget_steps()
+                if self._known[: self.search.tally[PLANNED]].all():  # no design waits, so it was not the function
+                    raise
+                return
+            self._stride = min(2 * self._stride, 4096) if time.monotonic() - started < 0.02 else self._stride // 2 + 1
+
+    def _by_matrix(self) -> None:
+        problem, first, viewed = self._problem, self._designs[0], 0
+        function, simple = problem.model(), not problem.n_constr
+        for count in iter(self.search.steps(None).__next__, 0):
+            if (started := time.monotonic()) > self.deadline:
+                return
+            if count != viewed:
+                x, values, known, viewed = self._x[:count], self._values[:count], self._known[:count], count
+            try:
+                output = function(argument := x.copy())
+                if simple and type(output) is np.ndarray and output.dtype == float and output.shape == values.shape:
+                    values[...] = output
+                elif extras := problem.store(output, values):
+                    self.search.keep_extras(0, extras)
+            except Exception as error:
+                self.failed = Failed(error, time.monotonic() - started)
+                return
+            self.search.buffer_seconds += [(time.monotonic() - started) / count] * count
+            self.altered |= argument[0].tobytes() != first.tobytes()
+            known.fill(True)
+
+    def _one_by_one(self) -> None:
+        # With a cheap function these lines are most of a run's time, hence the raw views.
+        problem, values, known, designs = self._problem, self._values, self._known.data, self._designs
+        function, simple = problem.model(), problem.plain and not problem.n_constr
+        now, deadline, note_seconds = time.monotonic, self.deadline, self.search.buffer_seconds.append
+        pack, buffer, row_bytes = struct.Struct(f"{problem.n_obj}d").pack_into, values.data, values.strides[0]
+        for count in iter(self.search.steps(None).__next__, 0):
+            for child in range(count):
+                if (started := now()) > deadline:
+                    return
+                try:
+                    argument, extras = designs[child].copy(), None
+                    if simple:
+                        output = function(argument)
+                        try:
+                            pack(buffer, child * row_bytes, *(output if type(output) in _SEQUENCES else ()))
+                        except struct.error:  # the careful way takes the rest, or explains what is wrong
+                            extras = problem.store(output, values[child])
+                    else:
+                        extras = problem.fill(argument, values[child])
+                except Exception as error:
+                    self.failed = Failed(error, now() - started)
+                    return
+                note_seconds(now() - started)
+                if extras:
+                    self.search.keep_extras(child, [extras])
+                if child == 1 and argument.tobytes() != designs[1].tobytes():
+                    self.altered = True
+                known[child] = True

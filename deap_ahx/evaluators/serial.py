@@ -1,0 +1,60 @@
+"""Evaluating in this process."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from deap_ahx.evaluators.workers import Measured, Outcome, Task, measure
+from deap_ahx.interrupts import Interrupts
+from deap_ahx.problems.outputs import WrongValues
+from deap_ahx.problems.problem import Problem
+
+
+class Serial:
+    def __init__(self, problem: Problem, forgiving: bool, interrupts: Interrupts) -> None:
+        self._problem, self._forgiving, self._interrupts = problem, forgiving, interrupts
+        self._tasks: deque[Task] = deque()
+        self._singly = 0  # tasks of a failed matrix, tried one by one to find those at fault
+
+    def has_room(self) -> bool:
+        return not self._tasks or (self._problem.vectorized and not self._singly)
+
+    def submit(self, task: Task) -> None:
+        self._tasks.append(task)
+
+    def collect(self) -> Iterator[Outcome]:
+        if len(self._tasks) > 1 and not self._singly:
+            yield from self._all_at_once()
+        elif self._tasks:
+            task, self._singly = self._tasks.popleft(), max(self._singly - 1, 0)
+            with self._interrupts:
+                outcome = measure(self._problem, task)
+            yield task, outcome
+
+    def matrix_failed(self, error: BaseException, count: int) -> None:
+        if isinstance(error, WrongValues) or not self._forgiving:
+            raise error
+        self._singly = count
+
+    def withdraw(self) -> list[Task]:
+        tasks, self._tasks = list(self._tasks), deque()
+        return tasks
+
+    def close(self) -> None:
+        pass
+
+    def _all_at_once(self) -> Iterator[Outcome]:
+        problem, tasks, started = self._problem, self._tasks, time.monotonic()
+        values = np.empty((len(tasks), problem.n_obj + problem.n_constr))
+        x = np.array([task.x for task in tasks])
+        try:
+            with self._interrupts:
+                extras = problem.fill(argument := x.copy(), values, tasks[0].seed) or [None] * len(x)
+        except Exception as error:
+            self.matrix_failed(error, len(tasks))
+            return
+        seconds, altered = (time.monotonic() - started) / len(x), not np.array_equal(argument, x)
+        for task, row, its_extras in zip(self.withdraw(), values, extras, strict=True):
+            yield task, Measured(row, its_extras, seconds, altered)

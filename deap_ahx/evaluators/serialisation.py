@@ -1,0 +1,67 @@
+"""What passes between processes: the model on its way out, and its errors on their way back."""
+
+import pickle
+import traceback
+from typing import Any
+
+from deap_ahx.notices import add_note
+from deap_ahx.problems import isolation
+from deap_ahx.problems.problem import Problem
+
+
+class Lost(OSError):
+    """The workers cannot evaluate anything, so no design is to blame."""
+
+
+def serialise(problem: Problem) -> bytes:
+    import cloudpickle
+
+    try:
+        isolation.enter(problem.home)
+        return pickle.dumps((problem.home, cloudpickle.dumps(problem)))
+    except Exception as error:
+        raise Lost(f"the function cannot be sent to a worker ({error}); open such resources inside it") from error
+
+
+def deserialise(serialised: bytes) -> Problem:
+    home, pickled = pickle.loads(serialised)
+    try:
+        isolation.enter(home)
+        problem: Problem = pickle.loads(pickled)
+    except Exception as error:
+        raise Lost(f"a worker could not load the function: {error!r}") from error
+    return problem
+
+
+def serialise_error(error: BaseException) -> bytes:
+    """An error with its class, even if that class cannot be built again from its `args`."""
+    import cloudpickle
+
+    def survives(value: Any) -> bool:
+        try:
+            pickle.loads(cloudpickle.dumps(value))
+        except Exception:
+            return False
+        return True
+
+    note = "In the worker:\n" + "".join(traceback.format_exception(error)).rstrip()
+    if survives(error) and str(pickle.loads(cloudpickle.dumps(error))) == str(error):
+        return bytes(cloudpickle.dumps((error, note)))
+    kind = next(kind for kind in type(error).__mro__ if survives(kind))
+    arguments = tuple(value if survives(value) else repr(value) for value in error.args)
+    attributes = {name: value if survives(value) else repr(value) for name, value in vars(error).items()}
+    return bytes(cloudpickle.dumps(((kind, arguments, attributes), note)))
+
+
+def deserialise_error(serialised: bytes) -> BaseException:
+    try:
+        error, note = pickle.loads(serialised)
+        if isinstance(error, tuple):
+            kind, arguments, attributes = error
+            error = kind.__new__(kind)
+            vars(error).update(attributes)
+            object.__setattr__(error, "args", arguments)
+    except Exception as trouble:
+        return RuntimeError(f"the function raised an error whose class only its worker has: {trouble}")
+    add_note(error, note)
+    return error

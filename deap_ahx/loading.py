@@ -1,0 +1,67 @@
+"""Finding the problem that a command line or a study names."""
+
+import importlib.util
+import sys
+import traceback
+import zlib
+from pathlib import Path
+from typing import Any
+
+from deap_ahx.benchmarks.catalogue import get_problem
+from deap_ahx.problems import isolation
+from deap_ahx.problems.problem import Problem
+
+
+def load_problem(name: str, folder: Path = Path(), **sizes: Any) -> Problem:
+    """A benchmark, or with `model.py:problem` a `Problem` or a pymoo problem in a file under `folder`."""
+    file, _, attribute = (name, "", "problem") if name.endswith(".py") else name.rpartition(":")
+    if not file:
+        return get_problem(name, **sizes)
+    if any(size is not None for size in sizes.values()):
+        raise ValueError(f"only benchmarks can be resized; set the size of {name} in its file")
+    module = _run_file(folder / file)
+    problem = getattr(module, attribute, None)
+    if hasattr(problem, "n_ieq_constr"):
+        problem = Problem.from_pymoo(problem)
+    if not isinstance(problem, Problem):
+        found = [key for key, value in vars(module).items() if isinstance(value, Problem)]
+        fix = f"it has {', '.join(found)}" if found else f"add {attribute} = Problem(function, low, up)"
+        raise ValueError(f"{file} has no Problem called {attribute!r}; {fix}")
+    problem.name = problem.name or (Path(file).stem if attribute == "problem" else attribute)
+    problem.home = str((folder / file).resolve().parent)
+    return problem
+
+
+def _run_file(path: Path) -> Any:
+    import cloudpickle
+
+    isolation.enter(str(path.resolve().parent))
+    spec = importlib.util.spec_from_file_location(_module_name(path.resolve()), path.resolve())
+    if not (path.is_file() and spec and spec.loader):
+        raise ValueError(f"there is no Python file {path}")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise ValueError(f"could not load {path}: {one_line(error)}") from error
+    cloudpickle.register_pickle_by_value(module)  # a worker on another machine cannot import it
+    return module
+
+
+def _module_name(path: Path) -> str:
+    """The name that `import` would give the file, which numba writes into its cache; unless another module has it."""
+    if "." not in path.stem:
+        loaded = sys.modules.get(path.stem)
+        taken = getattr(loaded, "__spec__", None) if loaded else importlib.util.find_spec(path.stem)
+        if (not loaded and not taken) or (taken and taken.origin and Path(taken.origin).resolve() == path):
+            return path.stem
+    return f"model_{zlib.crc32(bytes(path)):x}"
+
+
+def one_line(error: BaseException) -> str:
+    """An error from the user's code, with the last place in that code which it passed."""
+    libraries = (str(Path(__file__).parent), sys.prefix, sys.base_prefix, "<")
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    line = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}{place}"
+    return line.encode(errors="backslashreplace").decode()  # a solver's bytes may not have been text

@@ -1,0 +1,1 @@
+"""What a run found: the result, choosing among its designs, plots and the page."""

@@ -1,0 +1,1 @@
+"""The searches, which propose designs and learn from evaluated ones."""

@@ -1,0 +1,83 @@
+"""Duplicate elimination: never evaluating one design twice."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from deap_ahx.arrays import Floats
+from deap_ahx.kernels.rng import Rng
+from deap_ahx.kernels.variation import mutate
+from deap_ahx.problems.space import Space, spread_over
+from deap_ahx.trials.rows import Saved
+
+_DIGEST_BYTES = 16
+_NUDGES = 30
+_MOST_COUNTED = 5_000_000  # points of a box that is worth counting through
+_DRAWS, _ROUNDS = 250, 200  # random designs that are tried in any other box
+
+
+class DuplicateFilter:
+    """Remembers a digest of every design, and moves a repeated one to a new place."""
+
+    def __init__(self, space: Space, rng: Rng) -> None:
+        self._space, self._rng, self._size = space, rng, space.size()
+        self._seen: dict[bytes, None] = {}
+        self._counted = 0  # first points of the box that are known to lead to no new design
+        self._ending: str | None = None
+
+    @property
+    def ending(self) -> str | None:
+        """ "exhausted" if every design has been seen, or "stalled" if there may be more but none can be found."""
+        return "exhausted" if len(self._seen) >= self._size else self._ending
+
+    def note(self, designs: Floats) -> None:
+        self._seen.update(dict.fromkeys(self._digests(designs)))
+
+    def is_new(self, designs: Floats) -> list[bool]:
+        return [digest not in self._seen for digest in self._digests(designs)]
+
+    def claim(self, design: Floats, space: Space) -> bool:
+        """Record `design`, first changing it within `space` if it is a repeat. False if no new design is found."""
+        for nudge in range(_NUDGES):
+            if self._add_first_new(design[None], design):
+                return True
+            mutate(design, space.box, 1.0, 20.0 / (1 + nudge), self._rng)  # ever longer steps
+            design[:] = space.settled(design[None], self._rng)[0]
+        whole, countable = space is self._space, space.size() <= _MOST_COUNTED
+        for points in space.points(self._counted if whole else 0) if countable else self._drawn(space):
+            if self._add_first_new(space.valid_among(points), design):
+                return True
+            self._counted += len(points) * (whole and countable)
+        if whole:
+            self._ending = "exhausted" if countable else "stalled"
+        return False
+
+    def saved(self) -> Saved:
+        return {
+            "digests": np.frombuffer(b"".join(self._seen), np.uint8).reshape(-1, _DIGEST_BYTES),
+            "ending": self._ending,
+        }
+
+    def restore(self, saved: Saved) -> None:
+        self._seen, self._ending = dict.fromkeys(row.tobytes() for row in saved["digests"]), saved["ending"]
+
+    def _drawn(self, space: Space) -> Iterator[Floats]:
+        """Random points, half of whose genes crowd towards a bound, where a catalogue's sizes are often dense."""
+        generator = np.random.default_rng(len(self._seen))
+        for _ in range(_ROUNDS):
+            shares, dice = generator.random((2, _DRAWS, len(space.box.low)))
+            crowded = np.exp(shares * math.log(1e-4))
+            yield spread_over(space.box, np.select([dice < 0.35, dice < 0.5], [crowded, 1 - crowded], shares))
+
+    def _add_first_new(self, candidates: Floats, design: Floats) -> bool:
+        for candidate, digest in zip(candidates, self._digests(candidates), strict=True):
+            if digest not in self._seen:
+                design[:], self._seen[digest] = candidate, None
+                return True
+        return False
+
+    def _digests(self, designs: Floats) -> list[bytes]:
+        keys = np.ascontiguousarray(self._space.problem.canonical(designs) + 0.0)  # -0.0 is 0.0
+        return [hashlib.blake2b(key, digest_size=_DIGEST_BYTES).digest() for key in keys]

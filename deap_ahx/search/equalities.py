@@ -1,0 +1,98 @@
+"""Meeting equalities, which breeding alone almost never does: a child that misses one gets Newton's steps."""
+
+import math
+
+import numpy as np
+
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.kernels.variation import Box
+from deap_ahx.problems.problem import Problem
+from deap_ahx.search.protocol import CORRECTIONS, Proposals, Request, Search, no_plans
+from deap_ahx.trials.rows import Rows, Saved
+
+_MOST_CORRECTIONS = 6  # of one child
+_REMEMBERED = 400  # evaluations from which slopes are estimated
+_LONGEST_STEP = 0.5  # of a variable's range
+
+
+class Correcting:
+    """A `Search` round another. Slopes come from nearby evaluations, so they cost none of their own."""
+
+    def __init__(self, search: Search, problem: Problem, box: Box) -> None:
+        self._search, self._problem, self._box, self.pop_size = search, problem, box, search.pop_size
+        self._widths = np.where(box.up > box.low, box.up - box.low, 1.0)
+        self._x, self._misses = np.empty((0, problem.n_var)), np.empty((0, len(problem.equalities)))
+        self._due, self._due_plans = np.empty((0, problem.n_var)), no_plans(0)
+
+    @property
+    def started(self) -> bool:
+        return self._search.started
+
+    def prepare(self) -> None:
+        self._search.prepare()
+
+    def population(self) -> Rows:
+        return self._search.population()
+
+    def propose(self, request: Request) -> Proposals:
+        if not len(self._due) or not self.started:
+            return self._search.propose(request)
+        count = request.pace.budget - request.pace.begun
+        x, self._due = self._due[:count], self._due[count:]
+        plans, self._due_plans = self._due_plans[:count], self._due_plans[count:]
+        return Proposals(x, plans)
+
+    def observe(self, rows: Rows) -> None:
+        self._search.observe(rows)
+
+    def admit(self, rows: Rows, plans: Ints) -> None:
+        self._search.admit(rows, plans)
+        rows, plans = rows[-_REMEMBERED:], plans[-_REMEMBERED:]
+        misses = self._misses_of(rows)
+        known = np.isfinite(misses).all(axis=1)
+        self._x = np.vstack([self._x, rows.x[known]])[-_REMEMBERED:]
+        self._misses = np.vstack([self._misses, misses[known]])[-_REMEMBERED:]
+        unmet = (np.abs(misses) > [slack for _, slack in self._problem.equalities.values()]).any(axis=1)
+        for row in np.flatnonzero(known & unmet & (plans[:, CORRECTIONS] < _MOST_CORRECTIONS)):
+            corrected = self._corrected(rows.x[row], misses[row])
+            if not np.array_equal(corrected, rows.x[row]):
+                self._due, self._due_plans = np.vstack([self._due, corrected]), np.vstack([self._due_plans, plans[row]])
+                self._due_plans[-1, CORRECTIONS] += 1
+
+    def saved(self) -> Saved:
+        own = {"x": self._x, "misses": self._misses, "due": self._due, "plans": self._due_plans}
+        return {**self._search.saved(), "equalities": own}
+
+    def restore(self, saved: Saved) -> None:
+        self._search.restore(saved)
+        if own := saved.get("equalities"):  # an old checkpoint has none
+            self._x, self._misses, self._due, self._due_plans = own["x"], own["misses"], own["due"], own["plans"]
+
+    def _misses_of(self, rows: Rows) -> Floats:
+        """By how much each output exceeds its target, with the sign that its constraint has lost."""
+        outputs = [self._problem.outputs_of(*row) for row in zip(rows.values, rows.all_extras(), strict=True)]
+        targets = self._problem.equalities
+        found = np.array([[output.get(name, math.nan) for name in targets] for output in outputs], np.float64)
+        return found.reshape(len(rows), len(targets)) - [target for target, _ in targets.values()]
+
+    def _corrected(self, x: Floats, miss: Floats) -> Floats:
+        box, offsets = self._box, (self._x - x) / self._widths
+        offsets[:, box.unordered] = offsets[:, box.unordered] != 0
+        distances = np.linalg.norm(offsets, axis=1)
+        near = np.argsort(np.where(distances > 0, distances, np.inf))[
+            : min(2 * len(x) + 2, np.count_nonzero(distances))
+        ]
+        if not len(near):
+            return x
+        weights = distances[near, None] ** -2.0  # a difference quotient errs in proportion to its span
+        slopes = np.linalg.lstsq(weights * offsets[near], weights * (self._misses[near] - miss), rcond=1e-10)[0].T
+        free, step = ~box.integer & (box.low < box.up), np.zeros(len(x))
+        for _ in range(3):  # a variable that reaches its bound stays there, and the others make up for it
+            step[free] = 0.0
+            step[free] = -np.linalg.pinv(slopes[:, free]) @ (miss + slopes @ step)
+            inside = np.clip(step, (box.low - x) / self._widths, (box.up - x) / self._widths)
+            free, step, clipped = free & (inside == step), inside, (inside != step).any()
+            if not clipped or not free.any():
+                break
+        step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
+        return np.clip(x + step * self._widths, box.low, box.up)

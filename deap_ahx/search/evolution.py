@@ -1,0 +1,199 @@
+"""The evolutionary search: a scheme and a crossover in the compiled loop."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.benchmarks.benchmark import Objective
+from deap_ahx.kernels.rng import Rng
+from deap_ahx.kernels.variation import MAX_PARENTS, Box
+from deap_ahx.problems.space import spread_over
+from deap_ahx.schemes import registry
+from deap_ahx.schemes.pool import MEMBERS
+from deap_ahx.search import buffer, loop
+from deap_ahx.search.loop import ALLOWANCE, BUDGET, PAUSE_AT, PLANNED, SPENT
+from deap_ahx.search.protocol import LOCAL, MOVE, Pace, Proposals, Request, no_plans
+from deap_ahx.search.settings import Settings
+from deap_ahx.search.stored_state import stored_arrays
+from deap_ahx.trials.history import Snapshot
+from deap_ahx.trials.rows import Extras, Rows, Saved
+
+_BUFFER_BYTES = 500_000  # small enough to stay in the processor's cache
+
+
+class Buffered(NamedTuple):
+    admitted: Rows
+    snapshots: list[Snapshot]
+    cut_short: Rows  # the evaluated and then the other children of an unfinished batch
+    plans: Ints  # of those
+    seconds: Floats  # of the admitted children, then of the other evaluated ones
+
+
+class Evolution:
+    """A `Search`. On the fast path it runs on by itself, and leaves what it evaluated in a buffer.
+
+    With `balanced`, the constraints are weighted to one typical size. `n_position` is handed to a compiled objective.
+    """
+
+    def __init__(
+        self, settings: Settings, box: Box, signs: Floats, n_constr: int, rng: Rng, balanced: bool, n_position: int = 0
+    ) -> None:
+        n_var, n_obj = len(box.low), len(signs)
+        self.pop_size, self._settings = settings.pop_size, settings
+        self._pool, self._state = pool, _ = registry.start(
+            settings.scheme,
+            settings.evolving,
+            settings.pop_size,
+            signs,
+            settings.batch_size,
+            settings.normalize,
+            rng,
+        )
+        width, offspring = n_obj + n_constr, len(pool.moves)
+        self.buffer_size = _BUFFER_BYTES // (8 * (n_var + width)) + 1
+        self._workspace = workspace = loop.Workspace(
+            x=np.zeros((len(pool.f), n_var)),
+            values=np.zeros((len(pool.f), width)),
+            known=np.zeros(offspring, np.bool_),
+            buffer=buffer.new_buffer(self.buffer_size + offspring, n_var, width, pool),
+            tally=np.zeros(ALLOWANCE + 1, np.int64),
+            time_share=np.zeros(1),
+            weights=np.ones(n_constr),
+            scale=np.ones(n_obj),
+            box=box,
+            rates=registry.kernel_and_rates(settings.crossover)[1],
+            n_position=n_position,
+        )
+        self.tally, self.buffer = workspace.tally, workspace.buffer
+        self._buffer_extras: list[Extras] = []  # of the buffer, then of the children that have values
+        self.buffer_seconds: list[float] = []  # likewise, if Python makes the evaluations
+        self._balanced = balanced
+        self._initial_count = 0  # children that wait until there is a whole first population
+        self._objective: Objective | None = None
+        self._steps: Iterator[int] | None = None
+
+    @property
+    def started(self) -> bool:
+        return bool(self._pool.counts[MEMBERS])
+
+    def prepare(self) -> None:
+        self.steps(self._objective)
+
+    def propose(self, request: Request) -> Proposals:
+        if self.started:
+            return self.breed(request.pace)
+        missing, pace = self.pop_size - self._initial_count - len(request.pending), request.pace
+        count = min(max(missing, request.wanted), pace.budget - pace.begun)
+        return Proposals(
+            _random_designs(request.space.box, self._settings.seed, request.serial, count), no_plans(count)
+        )
+
+    def breed(self, pace: Pace) -> Proposals:
+        self.set_pace(pace)
+        count = next(self.steps(self._objective))
+        self.tally[PLANNED] = 0
+        return Proposals(self.offspring()[0][:count].copy(), self._plans(count))
+
+    def observe(self, rows: Rows) -> None:
+        """A population learns only from its members."""
+
+    def admit(self, rows: Rows, plans: Ints) -> None:
+        pool, (x, values, known), start = self._pool, self.offspring(), 0
+        while start < len(rows):
+            room = len(known) if plans[start, MOVE] < 0 else self.pop_size - self._initial_count
+            given = slice(start, min(start + room, len(rows)))
+            start, count = given.stop, self._initial_count + given.stop - given.start
+            indices = slice(self._initial_count, count)
+            x[indices], values[indices], known[:count] = rows.x[given], rows.values[given], True
+            pool.parents[indices] = plans[given, :MAX_PARENTS]
+            pool.moves[indices], pool.local[indices] = plans[given, MOVE], plans[given, LOCAL]
+            self._initial_count = count if count < self.pop_size and not self.started else 0
+            if not self._initial_count:
+                if self._balanced and not self.started:
+                    self._workspace.weights[:] = _balancing_weights(values[:count, pool.f.shape[1] :])
+                self.tally[PLANNED], self.tally[PAUSE_AT] = count, 0
+                next(self.steps(self._objective))
+                buffer.clear(self.buffer)
+
+    def population(self) -> Rows:
+        first = self._pool.first_child
+        rows = slice(first, first + self._initial_count) if self._initial_count else slice(self._pool.counts[MEMBERS])
+        return Rows(self._workspace.x[rows], self._workspace.values[rows])
+
+    def steps(self, objective: Objective | None) -> Iterator[int]:
+        """The loop, with `objective` inside it. See `loop.steps`."""
+        if self._steps is None or objective is not self._objective:
+            cross, _ = registry.kernel_and_rates(self._settings.crossover)
+            self._steps = loop.steps(self._workspace, self._state, self._pool, self._settings.scheme, cross, objective)
+            self._objective = objective
+        return self._steps
+
+    def forget_steps(self) -> None:
+        """An exception has ended the loop."""
+        self._steps = None
+
+    def offspring(self) -> tuple[Floats, Floats, Flags]:
+        """The children's genes, their values, and which of them have those."""
+        first = self._pool.first_child
+        return self._workspace.x[first:], self._workspace.values[first:], self._workspace.known
+
+    def keep_extras(self, child: int, extras: list[Extras]) -> None:
+        """On the fast path: those of the children from this one on."""
+        place = int(self.buffer.tally[buffer.CHILDREN]) + child
+        self._buffer_extras += [None] * (place - len(self._buffer_extras)) + extras
+
+    def set_pace(self, pace: Pace) -> None:
+        self.tally[SPENT], self.tally[BUDGET], self._workspace.time_share[0] = pace
+        self.tally[ALLOWANCE] = 0
+
+    def empty_buffer(self) -> Buffered:
+        (x, values, known), extras = self.offspring(), self._buffer_extras
+        buffered, planned = int(self.buffer.tally[buffer.CHILDREN]), int(self.tally[PLANNED])
+        snapshots = buffer.snapshots_of(self.buffer, self._pool.signs)
+        buffer.clear(self.buffer)
+        self.tally[PLANNED], self._buffer_extras = 0, []
+        evaluated = int(known[:planned].sum())
+        extras += [None] * (buffered + planned - len(extras) if extras else 0)
+        admitted = Rows(self.buffer.x[:buffered], self.buffer.values[:buffered], extras[:buffered])
+        cut_short = Rows(x[:planned].copy(), values[:evaluated].copy(), extras[buffered : buffered + evaluated])
+        seconds = np.full(buffered + evaluated, np.nan)
+        seconds[: len(self.buffer_seconds)] = self.buffer_seconds[: len(seconds)]
+        self.buffer_seconds.clear()
+        return Buffered(admitted, snapshots, cut_short, self._plans(planned), seconds)
+
+    def saved(self) -> Saved:
+        return {"founders": self._initial_count, **self._arrays()}
+
+    def restore(self, saved: Saved) -> None:
+        self._initial_count = saved["founders"]
+        for name, array in self._arrays().items():
+            if saved[name].shape != array.shape:
+                raise KeyError(name)
+            array[...] = saved[name]
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return stored_arrays(self._workspace, self._pool, self._state)
+
+    def _plans(self, count: int) -> Ints:
+        plans, pool = no_plans(count), self._pool
+        plans[:, :MAX_PARENTS] = pool.parents[:count]
+        plans[:, MOVE], plans[:, LOCAL] = pool.moves[:count], pool.local[:count]
+        return plans
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_steps": None, "_objective": None}
+
+
+def _balancing_weights(g: Floats) -> Floats:
+    """Weights that give each constraint the same typical size among these designs."""
+    usable = np.abs(g[np.isfinite(g).all(axis=1)])
+    sizes = np.median(usable, axis=0) if len(usable) else np.zeros(g.shape[1])
+    return 1 / np.where(sizes > 0, sizes, 1.0)
+
+
+def _random_designs(box: Box, seed: int, first: int, count: int) -> Floats:
+    """`count` designs of this seed's endless series, from number `first`."""
+    stream = np.random.PCG64([seed, 1]).advance(first * len(box.low))
+    return spread_over(box, np.random.Generator(stream).random((count, len(box.low))))

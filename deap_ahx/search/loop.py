@@ -1,0 +1,166 @@
+"""The compiled loop: plan, breed, evaluate, admit. All of its state lives in arrays that Python owns."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numba
+
+from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.benchmarks.benchmark import Objective
+from deap_ahx.kernels.jit import lean_helper, lean_kernel, specialised
+from deap_ahx.kernels.rng import uniform
+from deap_ahx.kernels.rows import copy_into, rescale
+from deap_ahx.kernels.schedule import progress_at
+from deap_ahx.kernels.scoring import score
+from deap_ahx.kernels.variation import Box, Mating, Rates, inherit_choices, mutate_by_hazard, mutation_hazard, repair
+from deap_ahx.schemes.pool import MEMBERS, TRANSFERS, Pool, Scheme
+from deap_ahx.search.buffer import Buffer, add_child, add_snapshot_if_due
+
+SPENT = 0  # evaluations before the current batch
+BUDGET = 1
+PLANNED = 2  # children in the current batch
+PAUSE_AT = 3  # yield once this many evaluations are spent
+ALLOWANCE = 4  # evaluations that the loop may make itself before it yields
+
+Cross = Callable[[Floats, Mating], None]
+
+
+class Workspace(NamedTuple):
+    """What the loop works on, beside the pool."""
+
+    x: Floats  # the genes of each row of the pool
+    values: Floats  # for each row: objectives in the user's units, then constraints
+    known: Flags  # for each child, whether it has its values
+    buffer: Buffer
+    tally: Ints  # indexed by the names above
+    time_share: Floats  # one value
+    weights: Floats  # multiply the constraints
+    scale: Floats  # see `Mating`
+    box: Box
+    rates: Rates
+    n_position: int
+
+
+@lean_helper
+def _none_feasible(pool: Pool) -> bool:
+    """Then ranking by violation draws the population into the nearest local minimum, and only long leaps get out."""
+    member = 0
+    while member < pool.counts[MEMBERS] and pool.violation[member] > 0.0:
+        member += 1
+    return member == pool.counts[MEMBERS]
+
+
+@lean_helper
+def _breed(workspace: Workspace, pool: Pool, count: int, cross: Cross) -> None:
+    rates, box, members, spent = workspace.rates, workspace.box, pool.f[: pool.counts[MEMBERS]], workspace.tally[SPENT]
+    progress = progress_at(spent, workspace.tally[BUDGET], workspace.time_share[0])
+    if spent % pool.pop_size < count:  # about once a generation
+        rescale(members, workspace.scale)
+    lost = len(workspace.weights) > 0 and not pool.classic and _none_feasible(pool)
+    hazard = mutation_hazard(rates.mutations, len(box.low))
+    for i in range(count):
+        child, parents = workspace.x[pool.first_child + i], pool.parents[i]
+        alone = pool.moves[i] < 0
+        if alone or uniform(pool.rng) < rates.cxpb:
+            cross(
+                child,
+                Mating(workspace.x, members, workspace.scale, parents, pool.moves[i], progress, box, rates, pool.rng),
+            )
+            repair(child, box, pool.rng)
+            inherit_choices(child, workspace.x[parents[0]], workspace.x[parents[1]], box, pool.rng)
+        else:
+            copy_into(child, workspace.x[parents[0]])
+        leap = lost and uniform(pool.rng) < 0.5
+        mutate_by_hazard(child, box, 0.0 if alone else hazard, 0.0 if leap else rates.mutation_eta, pool.rng)
+        workspace.known[i] = False
+
+
+@lean_helper
+def _evaluate(workspace: Workspace, pool: Pool, objective: Objective) -> bool:
+    """Evaluate as much of the batch as the allowance permits. Returns whether it has all its values."""
+    for i in range(workspace.tally[PLANNED]):
+        if not workspace.known[i]:
+            if workspace.tally[ALLOWANCE] <= 0:
+                return False
+            objective(workspace.x[pool.first_child + i], workspace.values[pool.first_child + i], workspace.n_position)
+            workspace.known[i] = True
+            workspace.tally[ALLOWANCE] -= 1
+    return True
+
+
+@lean_helper
+def _present(workspace: Workspace, pool: Pool) -> None:
+    """Score the batch for the scheme."""
+    rows = slice(pool.first_child, pool.first_child + workspace.tally[PLANNED])
+    score(workspace.values[rows], pool.signs, workspace.weights, pool.f[rows], pool.violation[rows])
+    pool.counts[TRANSFERS] = 0
+
+
+@lean_helper
+def _admit(workspace: Workspace, pool: Pool) -> None:
+    for child in range(pool.first_child, pool.first_child + workspace.tally[PLANNED]):
+        add_child(workspace.buffer, workspace.x[child], workspace.values[child])
+    for i in range(pool.counts[TRANSFERS]):
+        slot, row = pool.transfers[i, 0], pool.transfers[i, 1]
+        copy_into(workspace.x[slot], workspace.x[row])
+        copy_into(workspace.values[slot], workspace.values[row])
+    workspace.tally[SPENT] += workspace.tally[PLANNED]
+    workspace.tally[PLANNED] = 0
+    add_snapshot_if_due(workspace.buffer, workspace.tally[SPENT], workspace.values[: pool.counts[MEMBERS]])
+
+
+# `steps` compiles the loop with a scheme's kernels under these names.
+select: Any = None
+survive: Any = None
+
+
+@lean_kernel
+def _steps(workspace: Workspace, state: Any, pool: Pool, cross: Cross, objective: Objective) -> Iterator[int]:
+    """Yields the size of a batch that waits for values, or 0 at a pause between batches.
+
+    A generator converts its arguments once, where a function would at every call.
+    """
+    while True:
+        if workspace.tally[PLANNED] == 0:
+            workspace.tally[PLANNED] = select(state, pool, workspace.tally[BUDGET] - workspace.tally[SPENT])
+            _breed(workspace, pool, workspace.tally[PLANNED], cross)
+        if _evaluate(workspace, pool, objective):
+            _present(workspace, pool)
+            survive(state, pool, workspace.tally[PLANNED])
+            _admit(workspace, pool)
+        waiting = workspace.tally[PLANNED]  # read at the yield itself, it would double the time to compile
+        if waiting or workspace.tally[SPENT] >= workspace.tally[PAUSE_AT]:
+            yield waiting
+
+
+@lean_kernel
+def _evaluated_outside(x: Floats, f: Floats, _: int) -> None:
+    """Fills the objective's place when the loop has no allowance to call one."""
+
+
+OBJECTIVE_SIGNATURE = numba.void(numba.float64[::1], numba.float64[::1], numba.int64)
+_types: dict[type, Any] = {}
+
+
+def _type_of(part: Workspace | Pool | Mating) -> Any:
+    """numba takes long to find these, and they are the same in every run."""
+    if type(part) not in _types:
+        _types[type(part)] = numba.typeof(part)
+    return _types[type(part)]
+
+
+def steps(
+    workspace: Workspace, state: Any, pool: Pool, scheme: Scheme, cross: Cross, objective: Objective | None
+) -> Iterator[int]:
+    """Start the loop from the state in the arrays. It holds no references, so the caller keeps them alive.
+
+    It is compiled once for each scheme. The crossover and objective are function pointers, so any will do.
+    """
+    mating = Mating(workspace.x, pool.f, workspace.scale, pool.moves, 0, 0.0, workspace.box, workspace.rates, pool.rng)
+    cross_signature = numba.void(numba.float64[::1], _type_of(mating))
+    pointers = map(numba.types.FunctionType, (cross_signature, OBJECTIVE_SIGNATURE))
+    types = _type_of(workspace), numba.typeof(state), _type_of(pool), *pointers
+    start = specialised(_steps, *types, select=scheme.select, survive=scheme.survive)
+    cross = specialised(cross, *cross_signature.args)
+    generator: Iterator[int] = start(workspace, state, pool, cross, objective or _evaluated_outside)
+    return generator

@@ -1,0 +1,59 @@
+"""What a run asks of a search. Designs are genes, one a row."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.kernels.variation import MAX_PARENTS
+from deap_ahx.problems.space import Space
+from deap_ahx.trials.rows import Rows, Saved
+
+# A plan is a search's note on a design, which comes back with its values. A design that it did not breed has zeros.
+MOVE, LOCAL, CORRECTIONS, PLAN_SIZE = range(MAX_PARENTS, MAX_PARENTS + 4)  # indices after those of the parents
+
+
+class Pace(NamedTuple):
+    begun: int  # evaluations made or pending
+    budget: int
+    time_share: float
+
+
+class Request(NamedTuple):
+    wanted: int  # a hint: a search proposes at least one design, and stays within the budget
+    pace: Pace
+    pending: Floats
+    space: Space
+    serial: int  # how many designs the campaign has had, earlier and abandoned ones included
+
+
+class Proposals(NamedTuple):
+    x: Floats
+    plans: Ints
+    settled: bool = False  # whether they have been made valid already, and must be evaluated just as they are
+
+
+def no_plans(count: int) -> Ints:
+    return np.zeros((count, PLAN_SIZE), np.int64)
+
+
+class Search(Protocol):
+    pop_size: int
+
+    @property
+    def started(self) -> bool:
+        """Whether it has its first population."""
+
+    def prepare(self) -> None:
+        """Compile, so that no clock counts it."""
+
+    def propose(self, request: Request) -> Proposals: ...
+    def admit(self, rows: Rows, plans: Ints) -> None:
+        """Learn from any number of evaluated designs."""
+
+    def observe(self, rows: Rows) -> None:
+        """Learn, if it can, from designs outside the space, which must never join the population."""
+
+    def population(self) -> Rows: ...
+    def saved(self) -> Saved: ...
+    def restore(self, saved: Saved) -> None: ...

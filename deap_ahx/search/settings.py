@@ -1,0 +1,119 @@
+"""The options that shape a search, and so may not change when it resumes."""
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+from deap_ahx import checks
+from deap_ahx.defaults import Unchosen
+from deap_ahx.problems.problem import Problem
+from deap_ahx.schemes import registry
+from deap_ahx.schemes.moead import is_revised
+from deap_ahx.schemes.pool import Scheme
+from deap_ahx.schemes.registry import Algorithm, Crossover
+from deap_ahx.search import auto
+
+_MOST_GENES = 10**8  # population x variables; the run holds a few matrices of that size
+
+
+@dataclass(frozen=True)
+class Settings:
+    algorithm: Algorithm
+    crossover: Crossover
+    pop_size: int
+    seed: int
+    normalize: bool
+    batch_size: int
+    unique: bool
+    revised: bool  # whether the run differs from one with a `classic` algorithm
+
+    @classmethod
+    def checked(cls, problem: Problem, budget: int | None, workers: int, **options: Any) -> "Settings":
+        """From the user's options. `workers` counts those that wait for each other."""
+        algorithm, crossover, pop_size = (
+            registry.as_algorithm(options["algorithm"]),
+            options["crossover"],
+            options["pop_size"],
+        )
+        if algorithm.name in registry.CHOOSERS:
+            chosen = auto.choose(algorithm.name, problem, budget, workers)
+            scheme_name, assisted = (algorithm.settings[key] for key in ("scheme", "assisted"))
+            algorithm = Algorithm(
+                algorithm.name,
+                classic=algorithm.classic,
+                scheme=checks.choice("scheme", scheme_name or chosen.scheme, registry.ALGORITHMS),
+                assisted=checks.whole("assisted", chosen.assisted if assisted is None else assisted, 0),
+            )
+            crossover = chosen.crossover if isinstance(crossover, Unchosen) else crossover
+            pop_size = chosen.pop_size if isinstance(pop_size, Unchosen) else pop_size
+        crossover, evolving = registry.as_crossover(crossover), _evolving(algorithm)
+        scheme, assisted = registry.scheme_for(evolving, crossover), bool(algorithm.settings.get("assisted"))
+        pop_size = checks.whole("pop_size", pop_size, scheme.least_size, checks.MAX_POPULATION)
+        checks.whole("pop_size times n_var", pop_size * problem.n_var, 1, _MOST_GENES)
+        seed, batch_size = options["seed"], options["batch_size"]
+        if batch_size is None:
+            batch_size = auto.batch_for(workers, pop_size, scheme.steady, assisted)
+        reweighted = evolving.name == "moead" and is_revised(problem.n_obj, evolving.settings["weights"], False)
+        return cls(
+            algorithm,
+            crossover,
+            pop_size,
+            secrets.randbelow(2**32) if seed is None else checks.whole("seed", seed, 0),
+            checks.flag("normalize", options["normalize"]),
+            scheme.checked_batch_size(batch_size, pop_size),
+            checks.flag("unique", options["unique"]) or (assisted and not problem.noisy),
+            (problem.n_constr > 0 or reweighted) and not algorithm.classic,
+        )
+
+    @property
+    def evolving(self) -> Algorithm:
+        return _evolving(self.algorithm)
+
+    @property
+    def assisted(self) -> int:
+        """How many evaluations the model picks."""
+        return int(self.algorithm.settings.get("assisted", 0))
+
+    @property
+    def chosen(self) -> bool:
+        return self.algorithm.name in registry.CHOOSERS
+
+    @property
+    def scheme(self) -> Scheme:
+        return registry.scheme_for(self.evolving, self.crossover)
+
+    def label(self, evaluations: int) -> str:
+        plain = f"{self.evolving.name} with {self.crossover.name}"
+        if not self.chosen:
+            return plain
+        if self.assisted >= evaluations:
+            return f"{'auto: ' * (self.algorithm.name == 'auto')}assisted {self.crossover.name}"
+        start = f"{self.assisted} assisted, then " if self.assisted else ""
+        return f"{self.algorithm.name}: {start}{plain}, {self.pop_size} members"
+
+    def written(self) -> dict[str, Any]:
+        """As checkpoints and study stores hold them."""
+        return {
+            "algorithm": self.algorithm.name,
+            "algorithm settings": self.algorithm.settings,
+            "crossover": self.crossover.name,
+            "crossover settings": self.crossover.settings,
+            **{key: getattr(self, key) for key in ("pop_size", "seed", "normalize", "batch_size", "unique")},
+            **({"revised": True} if self.revised else {}),
+        }
+
+
+def _evolving(algorithm: Algorithm) -> Algorithm:
+    if algorithm.name in registry.CHOOSERS:
+        return Algorithm(algorithm.settings["scheme"], classic=algorithm.classic)
+    return algorithm
+
+
+def options_from(written: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `Optimizer` that give these written settings."""
+    options = dict(written)
+    options["algorithm"] = Algorithm(
+        options["algorithm"], classic=not options.pop("revised", False), **options.pop("algorithm settings")
+    )
+    options["crossover"] = Crossover(options["crossover"], **options.pop("crossover settings"))
+    return options

@@ -1,0 +1,105 @@
+"""Telling problems apart, so that a checkpoint or a study never mixes two of them."""
+
+import json
+from typing import Any
+
+from deap_ahx.benchmarks.benchmark import Benchmark
+from deap_ahx.benchmarks.catalogue import get_problem
+from deap_ahx.problems.constraints import Mixture
+from deap_ahx.problems.named import NamedProblem
+from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.variables import Choice, from_written
+
+_ORDER = "the order of the names"  # which differs whenever a name does, so it is mentioned last
+
+
+def essentials(problem: Problem) -> dict[str, Any]:
+    """All that shapes a run, but the function."""
+    return {
+        "benchmark": [problem.name, problem.n_position] if isinstance(problem, Benchmark) else None,
+        "n_var": problem.n_var,
+        "n_obj": problem.n_obj,
+        "n_constr": problem.n_constr,
+        **{key: getattr(problem, key).tolist() for key in ("low", "up", "integer", "maximize")},
+        **({"noisy": True} if problem.noisy else {}),
+        **({"named": problem.written()} if isinstance(problem, NamedProblem) else {}),
+    }
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """What `rebuild` needs, as JSON can hold it."""
+    labels = ("name", "variable_names", "objective_names", "version")
+    return essentials(problem) | {key: getattr(problem, key) for key in labels} | {"repair": bool(problem.repair)}
+
+
+def rebuild(description: dict[str, Any]) -> Problem:
+    """The benchmark described, or a problem of that shape with no function."""
+    options = {key: value for key, value in description.items() if key != "repair"}
+    if benchmark := options.pop("benchmark"):
+        name, n_position = benchmark
+        split = n_position if name.startswith("wfg") else None
+        return get_problem(name, n_var=options["n_var"], n_obj=options["n_obj"], n_position=split)
+    if named := options.get("named"):
+        directions = list(zip(named["objectives"], options["maximize"], strict=True))
+        return Problem.named(
+            None,
+            _variables(named),
+            input_constraints=[
+                *(Mixture(*each) for each in named.get("mixtures", ())),
+                *[_lost] * named.get("rules", 0),
+            ],
+            noisy=options.get("noisy", False),
+            minimize=[name for name, maximized in directions if not maximized],
+            maximize=[name for name, maximized in directions if maximized],
+            limits={name: (low, up) for name, low, up in named["limits"]},
+            equality_tolerance=named["equality_tolerance"],
+            name=options["name"],
+            version=options["version"],
+        )
+    return Problem(None, **options)
+
+
+def difference(description: dict[str, Any], problem: Problem) -> str | None:
+    """In words, the first way in which `problem` is not the one described."""
+    given = json.loads(json.dumps(essentials(problem)))
+    if None not in (problem.version, description.get("version")):
+        given["version"] = problem.version
+    keys = [key for key in (*given, "noisy", "named") if description.get(key) != given.get(key)]
+    if not keys:
+        return None
+    then, now = _traits(rebuild(description)), _traits(problem)
+    for name in sorted(then | now, key=lambda name: name == _ORDER) if keys != ["version"] else ():
+        if then.get(name) != now.get(name):
+            return f"{name} was {then.get(name, 'absent')}, and is now {now.get(name, 'absent')}"
+    return f"it has {keys[0]} = {description.get(keys[0])!r:.200}, not {given.get(keys[0])!r:.200}"
+
+
+def _traits(problem: Problem) -> dict[str, str]:
+    traits = {"the benchmark": problem.name or ""} if isinstance(problem, Benchmark) else {}
+    if isinstance(problem, NamedProblem):
+        traits |= {f"the variable {name}": repr(kind) for name, kind in _variables(problem.written()).items()}
+        traits |= {f"the limit of {name}": str(ends) for name, ends in problem.limits.items()}
+        traits["the list of mixtures"] = str([simplex.mixture for simplex in problem.mixtures])
+        traits["the number of other input constraints"] = str(len(problem.rules))
+        objectives = problem.objective_names
+    else:
+        for i, bounds in enumerate(zip(problem.low.tolist(), problem.up.tolist(), problem.integer, strict=True)):
+            traits[f"variable {i + 1}"] = "low={}, up={}, integer={}".format(*bounds)
+        objectives = tuple(str(k + 1) for k in range(problem.n_obj))
+    for name, maximized in zip(objectives, problem.maximize, strict=True):
+        traits[f"the objective {name}"] = "maximised" if maximized else "minimised"
+    order = ", ".join([*problem.variable_names, *problem.output_names]) if not problem.plain else ""
+    return traits | {"noisy": str(problem.noisy), _ORDER: order}
+
+
+def _variables(named: dict[str, Any]) -> dict[str, Any]:
+    variables = {name: from_written(written) for name, written in named["variables"]}
+    for name, parent, numbers in named.get("conditions", ()):
+        kind = variables[parent]
+        values = [kind.options[int(n)] for n in numbers] if isinstance(kind, Choice) and kind.labels else numbers
+        variables[name].when = {**(variables[name].when or {}), parent: values}
+    return variables
+
+
+def _lost(**_: Any) -> bool:
+    raise ValueError("a file holds no input constraint's function; write Optimizer.load(path, problem)")

@@ -1,0 +1,1 @@
+"""Checkpoints of earlier format versions, each migrated to the next."""

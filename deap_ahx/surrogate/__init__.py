@@ -1,0 +1,1 @@
+"""Gaussian processes and acquisition functions, on plain arrays."""

@@ -1,0 +1,58 @@
+"""What the text of one cell means, and how a value becomes a cell that stays text."""
+
+import math
+import re
+from typing import Any
+
+_SIGN = "[+\\-\N{MINUS SIGN}]"
+NUMBER = re.compile(rf"{_SIGN}?((\d+[.,]?\d*|[.,]\d+)([ed]{_SIGN}?\d+|[+-]\d{{3}})?|nan|inf|infinity)", re.IGNORECASE)
+EMPTY = re.compile(r"|na|n/a|<na>|null|none|[-\N{EN DASH}\N{EM DASH}]", re.IGNORECASE)  # nothing was entered
+FAILURE = re.compile(r"fail(ed|ure)?|error|\*+", re.IGNORECASE)  # Fortran prints stars for an overflow
+_FORTRAN_EXPONENT = re.compile(r"[dD]|(?<=\d)(?=[+-])")  # from 100 on, it drops the letter
+# Thousands that no reader could take for decimals: 1 234,5 and 1'234.5, or 1,234.5 and 1.234,5 with both marks.
+_GROUPED = re.compile(
+    rf"{_SIGN}?[1-9]\d{{0,2}}(?:([ '\N{{NO-BREAK SPACE}}\N{{NARROW NO-BREAK SPACE}}])\d{{3}}(?:\1\d{{3}})*(?:[.,]\d+)?"
+    r"|(,)\d{3}(?:,\d{3})*\.\d+|(\.)\d{3}(?:\.\d{3})*,\d+)"
+)
+_PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.\d*|\.\d+)(e[+-]?\d+)?|\d+e[+-]?\d+|nan|inf)", re.IGNORECASE)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def number(cell: str) -> float:
+    """NaN for an empty cell, or one that marks a failure."""
+    if NUMBER.fullmatch(cell):
+        return float(_FORTRAN_EXPONENT.sub("e", cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")))
+    if EMPTY.fullmatch(cell) or FAILURE.fullmatch(cell):
+        return math.nan
+    if (plain := ungrouped(cell)) != cell:
+        return number(plain)
+    raise ValueError(cell)
+
+
+def ungrouped(cell: str) -> str:
+    """A number without its thousands separators, if it is clear that they are those."""
+    match = _GROUPED.fullmatch(cell)
+    return cell.replace(match[match.lastindex or 0], "") if match else cell
+
+
+def value(cell: str, decimal_comma: bool) -> Any:
+    """A cell of a column that the problem says nothing about: a number if it reads as one, and otherwise text."""
+    if re.fullmatch(r"-?(0|[1-9]\d{0,30})", cell):
+        return int(cell)
+    if _PLAIN_NUMBER.fullmatch(plain := cell.replace(",", ".") if decimal_comma else cell):
+        return float(plain)
+    return {"": None, "True": True, "False": False}.get(cell, from_cell(cell))
+
+
+def as_cell(text: Any) -> Any:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if isinstance(text, str) and text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def from_cell(cell: str) -> str:
+    return cell[1:] if as_cell(cell[1:]) == cell else cell
+
+
+def folded(name: str) -> str:
+    """A name as it is compared: whatever its case and outer spaces."""
+    return from_cell(name.strip()).strip().casefold()

@@ -1,0 +1,64 @@
+"""The states of a trial, and the columns by which tables mark them."""
+
+import re
+from collections.abc import Collection
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from deap_ahx.arrays import Ints
+
+if TYPE_CHECKING:
+    from deap_ahx.tables.table import Table
+
+STATES = ("pending", "complete", "failed", "abandoned")
+PENDING, COMPLETE, FAILED, ABANDONED = range(4)
+UNMARKED = -1
+STOPPED = 4  # another tool's trial that has not run to its end, so that any values in its row are not its results
+
+_STATE_WORDS = {
+    UNMARKED: ("", "na", "n/a", "nan", "none", "<na>", "-"),
+    PENDING: ("pending", "waiting", "candidate", "staged", "planned", "todo"),
+    COMPLETE: ("complete", "completed", "done", "ok", "finished"),
+    FAILED: ("failed", "fail", "failure", "error"),
+    ABANDONED: ("abandoned", "abandon", "cancelled", "canceled", "skipped", "skip", "pruned", "early_stopped", "stale"),
+    STOPPED: ("running",),
+}
+_FAILED_WORDS = {
+    UNMARKED: (*_STATE_WORDS[UNMARKED], "0", "0.0", "0,0", "false", "no", "n", "f", "ok"),
+    FAILED: ("1", "1.0", "1,0", "true", "yes", "y", "t", "x", "failed"),
+}
+
+
+class Marks(NamedTuple):
+    states: Ints  # of each row
+    state_column: int | None
+    columns: list[int]  # all that were read as marks
+
+
+def marks_of(table: "Table", taken: Collection[str] = ()) -> Marks:
+    """Read `state`, Ax's `trial_status` and `failed`. Columns with the `taken` names belong to the user."""
+    failed, states, state_column = table.own_column("failed", taken, fewest=True), np.full(len(table), UNMARKED), None
+    for place in table.own_column("trial_status", taken), table.own_column("state", taken):
+        if place is not None and state_column is None:
+            codes = _codes(table, place, _STATE_WORDS)
+            # A column with other words is the user's own, such as a state of matter, or an extra in a log.
+            if None not in codes or (failed is None and set(codes) - {None, UNMARKED}):
+                states, state_column = _required(table, place, codes, f"write one of {', '.join(STATES)}"), place
+    if failed is not None:
+        flags = _required(table, failed, _codes(table, failed, _FAILED_WORDS), "write 1 for a failed row, or else 0")
+        states = np.where((flags == FAILED) & (states != ABANDONED), FAILED, states)
+    return Marks(states, state_column, [place for place in (state_column, failed) if place is not None])
+
+
+def _codes(table: "Table", place: int, words: dict[int, tuple[str, ...]]) -> list[int | None]:
+    meanings = {word: code for code, its_words in words.items() for word in its_words}
+    texts = table.texts(place)
+    codes = {text: meanings.get(re.sub(r"^trialstat(e|us)\.", "", text.strip().lower())) for text in set(texts)}
+    return [codes[text] for text in texts]
+
+
+def _required(table: "Table", place: int, codes: list[int | None], fix: str) -> Ints:
+    if None in codes:
+        raise table.bad_cell(codes.index(None), place, f"is not understood; {fix}")
+    return np.array(codes, np.int64)

@@ -1,0 +1,1 @@
+"""The table of trials, and what derives from it: the log, the archive and the history."""

@@ -1,0 +1,93 @@
+"""A run's evaluations as arrays: a view of the table of trials."""
+
+import functools
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from deap_ahx.arrays import Flags, Floats
+from deap_ahx.kernels.scoring import scored
+from deap_ahx.problems.problem import Problem
+from deap_ahx.tables.writing import write_columns
+from deap_ahx.trials.columns import constraint_columns, design_columns
+from deap_ahx.trials.rows import Rows
+from deap_ahx.trials.table import Trials
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Log:
+    """The complete and the failed trials in order, a row for each."""
+
+    trials: Trials
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @functools.cached_property
+    def rows(self) -> Rows:
+        return self.trials.store.log.rows().evaluated().in_order()
+
+    @property
+    def problem(self) -> Problem:
+        return self.trials.problem
+
+    @property
+    def complete(self) -> bool:
+        """False if the run outgrew `log_megabytes`."""
+        return not self.trials.store.unlogged
+
+    @property
+    def x(self) -> Floats:
+        return _read_only(self.rows.x)
+
+    @property
+    def f(self) -> Floats:
+        return _read_only(self.rows.values[:, : self.problem.n_obj])
+
+    @property
+    def g(self) -> Floats:
+        return _read_only(self.rows.values[:, self.problem.n_obj :])
+
+    @functools.cached_property
+    def violation(self) -> Floats:
+        """The sum of the unmet constraints; infinite for a failure."""
+        return scored(self.rows.values, self.problem.signs)[1]
+
+    @property
+    def failed(self) -> Flags:
+        return np.isinf(self.violation)
+
+    @functools.cached_property
+    def extras(self) -> list[dict[str, Any]]:
+        """For each evaluation, the outputs that are neither objectives nor limited."""
+        limits = self.problem.limits
+        return [{k: v for k, v in (each or {}).items() if k not in limits} for each in self.rows.all_extras()]
+
+    def columns(self) -> dict[str, Any]:
+        problem = self.problem
+        violation = {problem.spare_name("violation"): self.violation} if problem.n_constr else {}
+        failed = {problem.spare_name("failed"): self.failed.astype(np.int64)}
+        designs = design_columns(problem, self.rows, self.trials.labels)
+        return {**designs, **constraint_columns(problem, self.rows), **violation, **failed}
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write variables, objectives, constraints and `failed`. As `trials=`, the file starts another run."""
+        write_columns(path, self.columns())
+
+    def to_pandas(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(self.columns())
+
+    def __repr__(self) -> str:
+        first = "" if self.complete else " (not all of the run's)"
+        return f"<Log of {len(self):,} evaluations{first}, {self.failed.sum():,} failed>"
+
+
+def _read_only(array: Floats) -> Floats:
+    """The run goes on using these rows."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

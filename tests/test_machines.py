@@ -1,0 +1,232 @@
+"""Shared machines and clusters: locks, paths, queues for workers, and how workers end."""
+
+import errno
+import multiprocessing
+import os
+import random
+import shutil
+import stat
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import distributed
+import filelock
+import psutil
+import pytest
+from support import same, toy, wait_until, zdt1
+
+from deap_ahx import Optimizer, files, optimize
+from deap_ahx.evaluators import dask_pool, processes
+from deap_ahx.storage import saver
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
+
+SMALL = {"pop_size": 10, "max_evaluations": 30, "seed": 1}
+LOCAL = {"threads_per_worker": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+FORK = multiprocessing.get_context("fork")
+
+
+def test_a_second_writer_is_refused_a_reader_is_not_and_a_killed_one_blocks_nobody(tmp_path):
+    def model(x):
+        if os.fork() == 0:  # a helper that outlives the run
+            (tmp_path / "helper").write_text(str(os.getpid()))
+        time.sleep(60)
+        os._exit(0)
+
+    path = tmp_path / "run"
+    (first := FORK.Process(target=optimize, args=[toy(model)], kwargs={"checkpoint": path, **SMALL})).start()
+    wait_until(lambda: (tmp_path / "helper").exists() and (tmp_path / "helper").read_text())
+    try:
+        for write in lambda: optimize(toy(), checkpoint=path, **SMALL), lambda: Optimizer.load(path).save(path):
+            with pytest.raises(OSError, match="in use by another run"):
+                write()
+        first.kill()
+        os.waitpid(first.pid, 0)
+        assert optimize(toy(), checkpoint=path, **SMALL).evaluations == 30
+    finally:
+        os.kill(int((tmp_path / "helper").read_text()), 9)
+
+
+def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch):
+    def no_locks(*_, **__):
+        raise OSError(errno.ENOLCK, "no locks available")
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", no_locks)
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        assert optimize(toy(), checkpoint=tmp_path / "run", **SMALL).evaluations == 30
+
+
+def test_a_relative_path_stays_put_when_the_model_changes_folder(tmp_path, monkeypatch):
+    (tmp_path / "case").mkdir()
+    monkeypatch.chdir(tmp_path)
+    optimize(toy(lambda x: os.chdir(tmp_path / "case") or zdt1(x)), checkpoint="run", **SMALL)
+    assert Optimizer.load(tmp_path / "run").evaluations == 30 and not list((tmp_path / "case").iterdir())
+
+
+@pytest.mark.parametrize("what", ["checkpoint", "csv", "page"])
+def test_a_link_is_followed_and_the_mode_kept(tmp_path, what):
+    optimizer, link, lasting = Optimizer(toy(), **SMALL), tmp_path / "link", tmp_path / "lasting"
+    result = optimize(optimizer)
+    lasting.touch(0o600)
+    link.symlink_to(lasting)
+    {"checkpoint": optimizer.save, "csv": result.to_csv, "page": result.to_html}[what](link)
+    assert link.is_symlink() and lasting.stat().st_size and stat.S_IMODE(lasting.stat().st_mode) == 0o600
+
+
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with ThreadPoolExecutor(1) as pool:
+        text = pool.submit(pipe.read_text)
+        optimize(toy(), **SMALL).to_csv(pipe)
+    assert text.result().startswith("x1,") and pipe.is_fifo()
+
+
+def test_twenty_kills_and_copies_of_the_checkpoint_alone_lose_no_slow_evaluation(tmp_path, monkeypatch):
+    def slow(x):
+        with (tmp_path / "begun").open("a") as file:
+            file.write(f"{x[0]!r}\n")
+        time.sleep(0.02)
+        return zdt1(x)
+
+    monkeypatch.setattr(saver, "PRECIOUS", 0.02)
+    monkeypatch.setattr(saver, "WORK_A_SAVE", 10**6)
+    options, path = {**SMALL, "max_evaluations": 400, "check_model": False, "unique": True}, tmp_path / "0" / "run"
+    unbroken = optimize(toy(), **options)
+    for kill in range(1, 21):
+        (tmp_path / "begun").write_text("")
+        before = Optimizer.load(path).evaluations if path.exists() else 0
+        (process := FORK.Process(target=optimize, args=[toy(slow)], kwargs={"checkpoint": path, **options})).start()
+        wait_until((tmp_path / "begun").read_text)
+        time.sleep(random.uniform(0, 0.15))
+        process.kill()
+        process.join()
+        (tmp_path / str(kill)).mkdir()
+        path = shutil.copy(path, tmp_path / str(kill) / "run")
+        assert Optimizer.load(path).evaluations >= before + len((tmp_path / "begun").read_text().split()) - 1
+    assert same(optimize(toy(), checkpoint=path, **options), unbroken)
+
+
+def test_an_adaptive_cluster_grows_from_nothing_and_may_shrink_to_nothing(monkeypatch):
+    monkeypatch.setattr(dask_pool, "QUIET_WAIT", 0.5)
+    sizes, problem = [], toy(lambda x: time.sleep(0.3) or (x[0], 1 - x[0] + x[1]))
+    with distributed.LocalCluster(n_workers=0, **LOCAL) as cluster, distributed.Client(cluster) as client:
+        rule = {"minimum": 0, "maximum": 4, "interval": "100ms", "target_duration": "200ms"}
+        adaptive = cluster.adapt(**rule)
+
+        def shrink_once(so_far):
+            sizes.append(len(client.nthreads()))
+            if len(sizes) == 1:
+                adaptive.stop()
+                cluster.scale(0)
+                wait_until(lambda: not client.nthreads())
+                threading.Timer(2.5, cluster.adapt, kwargs=rule).start()
+
+        with pytest.warns(UserWarning, match="waits until one starts"):
+            options = {"workers": client, "max_in_flight": 4, "timeout": 2, "callback": shrink_once}
+            result = optimize(problem, **options, **{**SMALL, "pop_size": 20, "max_evaluations": 40})
+        assert not client.list_datasets()
+    assert sizes[0] == 4 and (result.evaluations, result.failures) == (40, 0)
+    assert (result.trials.to_pandas()["seconds"] >= 0.3).all()
+
+
+def test_a_run_on_a_cluster_without_workers_ends_on_time():
+    with distributed.LocalCluster(n_workers=0, **LOCAL) as cluster, distributed.Client(cluster) as client:
+        result = optimize(toy(lambda x: x[:2]), workers=client, max_seconds=0.5, **SMALL)
+    assert (result.stopped_by, repr(result.trials)) == ("seconds", "<Trials: 10 pending>")
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_no_more_than_max_in_flight_run_at_once(asynchronous):
+    running, counts = [], []
+
+    def model(x):
+        running.append(x)
+        counts.append(len(running))
+        time.sleep(0.02)
+        running.pop()
+        return zdt1(x)
+
+    with ThreadPoolExecutor(8) as pool:
+        optimize(toy(model), workers=pool, max_in_flight=3, asynchronous=asynchronous, **SMALL)
+    assert max(counts) == 3
+
+
+def test_a_retry_on_dasks_executor_is_a_new_evaluation(tmp_path):
+    def model(x):
+        if not (tried := tmp_path / repr(x[0])).exists():
+            tried.touch()
+            raise OSError("no licence is free")
+        return x[:2]
+
+    with distributed.Client(n_workers=1, **LOCAL) as client:
+        options = {"workers": client.get_executor(), "retries": 1, "on_error": "fail", **SMALL, "pop_size": 30}
+        assert optimize(toy(model), **options).failures == 0
+
+
+def test_workers_exit_normally_so_that_buffered_files_are_whole(tmp_path):
+    class Model:
+        file = None
+
+        def __call__(self, x):
+            self.file = self.file or (tmp_path / str(os.getpid())).open("w")
+            self.file.write("line\n")
+            return x[:2]
+
+    optimize(toy(Model()), workers=2, **SMALL)
+    assert sum(path.read_text().count("line") for path in tmp_path.iterdir()) == 30
+
+
+def test_a_worker_that_will_not_exit_is_killed(monkeypatch):
+    monkeypatch.setattr(processes, "_EXIT_SECONDS", 0.3)
+    problem = toy(lambda x: (threading.Thread(target=time.sleep, args=[600]).start(), (os.getpid(), 0))[1])
+    assert not any(psutil.pid_exists(int(pid)) for pid in optimize(problem, workers=2, **SMALL).log.f[:, 0])
+
+
+@pytest.mark.parametrize("options", [{"process_group": 0}, {"start_new_session": True}])
+def test_a_time_limit_kills_programs_that_left_the_workers_group(tmp_path, options):
+    def model(x):
+        solver = subprocess.Popen(["sleep", "60"], **options)
+        (tmp_path / str(solver.pid)).touch()
+        solver.wait()
+
+    with pytest.raises(TimeoutError):
+        optimize(toy(model), timeout=0.5, **SMALL)
+    pids = [int(path.name) for path in tmp_path.iterdir()]
+    wait_until(
+        lambda: pids and not any(psutil.pid_exists(pid) and psutil.Process(pid).status() != "zombie" for pid in pids), 5
+    )
+
+
+@pytest.mark.parametrize("timeout", [None, 30])
+@pytest.mark.parametrize("kind", [ThreadPoolExecutor, lambda count: ProcessPoolExecutor(count, FORK)])
+def test_an_exit_in_the_model_is_reported_as_such(kind, timeout):
+    with kind(2) as pool, pytest.raises(ChildProcessError, match=r"sys.exit\('no licence'\)"):
+        optimize(toy(lambda x: sys.exit("no licence")), workers=pool, timeout=timeout, **SMALL)
+
+
+def test_as_on_windows_a_reader_that_blocks_replacing_does_not_stop_a_run(tmp_path, monkeypatch):
+    replace, attempts = os.replace, []
+
+    def while_a_reader_has_it(*paths):
+        attempts.append(paths)
+        if len(attempts) != 3:
+            raise PermissionError(errno.EACCES, "the file is in use")
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", while_a_reader_has_it)
+    monkeypatch.setattr(files, "_REPLACE_SECONDS", 0.5)
+    monkeypatch.setattr(saver, "WORK_A_SAVE", 0)
+    optimize(toy(), checkpoint=tmp_path / "run", **{**SMALL, "pop_size": 3, "max_evaluations": 3})
+    assert len(attempts) > 3 and Optimizer.load(tmp_path / "run").evaluations == 3
+
+
+def test_as_on_windows_few_handles_are_waited_for_at_once(monkeypatch):
+    wait, counts = processes.wait, []
+    monkeypatch.setattr(processes, "_MOST_HANDLES", 2)
+    monkeypatch.setattr(
+        processes, "wait", lambda handles, seconds: counts.append(len(handles)) or wait(handles, seconds)
+    )
+    assert optimize(toy(lambda x: x[:2]), workers=3, **SMALL).evaluations == 30 and max(counts) == 2

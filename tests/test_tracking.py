@@ -1,0 +1,176 @@
+"""`track_trials`, and the pickles of DEAP operators from the released version."""
+
+import importlib
+import multiprocessing
+import os
+import pickle
+import random
+
+import numpy as np
+import pandas
+import pytest
+from deap import algorithms, benchmarks, creator
+from support import ROOT, Counted, bar, population, toolbox_with, values
+
+from deap_ahx import (
+    AHX,
+    Choice,
+    Integer,
+    Optimizer,
+    Problem,
+    Real,
+    eaMOEAD,
+    eaNSGA2,
+    get_problem,
+    selNSGA2,
+    toolbox_for,
+    track_trials,
+)
+from deap_ahx.moved import MOVED
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
+
+
+def stock(members, toolbox):
+    toolbox.register("select", selNSGA2)
+    return algorithms.eaMuPlusLambda(members, toolbox, 10, 10, 0.7, 0.3, 5, verbose=False)
+
+
+LOOPS = [stock, lambda *given: eaNSGA2(*given, max_evaluations=60), lambda *given: eaMOEAD(*given, max_evaluations=60)]
+
+
+@pytest.mark.parametrize("loop", LOOPS)
+@pytest.mark.parametrize("parallel", [False, True])
+@pytest.mark.parametrize("counted_first", [False, True])
+def test_any_loop_gives_the_table_and_its_file_beside_ahx_track(tmp_path, loop, parallel, counted_first):
+    ahx = AHX(0, 1, max_evaluations=60)
+    toolbox = toolbox_with(ahx)
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        toolbox.register("map", pool.map if parallel else map)
+        if counted_first:
+            ahx.track(toolbox)
+        trials = track_trials(toolbox, tmp_path / "trials.csv")
+        if not counted_first:
+            ahx.track(toolbox)
+        members, logbook = loop(population(10), toolbox)
+    table = trials.to_pandas()
+    assert len(trials) == sum(logbook.select("nevals")) == ahx.evaluations and (table["seconds"] >= 0).all()
+    assert [*map(benchmarks.zdt1, table.filter(like="x").values)] == [*zip(table["f1"], table["f2"], strict=True)]
+    assert set(values(members)) <= set(zip(table["f1"], table["f2"], strict=True))
+    reread = Optimizer(Problem(None, 0, 1, n_var=5), trials=tmp_path / "trials.csv").trials.to_pandas()
+    pandas.testing.assert_frame_equal(reread.drop(columns="seconds"), table.drop(columns="seconds"))
+
+
+class Mortal:
+    """Notes each call in a file, and kills its whole run at the 35th."""
+
+    def __init__(self, folder):
+        self.calls = folder / "calls"
+
+    def __call__(self, x):
+        with self.calls.open("a") as file:
+            file.write(f"{list(x)}\n")
+        if len(self.calls.read_text().splitlines()) == 35:
+            os.killpg(0, 9)
+        return benchmarks.zdt1(x)
+
+
+def seeded_run(evaluate, path, map_=map):
+    random.seed(3)
+    ahx = AHX(0, 1, max_evaluations=60)
+    toolbox = toolbox_with(ahx, evaluate)
+    toolbox.register("map", map_)
+    ahx.track(toolbox)
+    track_trials(toolbox, path, reuse=True)
+    return values(stock(population(10), toolbox)[0])
+
+
+@pytest.mark.parametrize("parallel", [False, True])
+def test_a_killed_run_that_starts_again_pays_for_nothing_twice(tmp_path, parallel):
+    def doomed():
+        os.setsid()
+        seeded_run(Mortal(tmp_path), tmp_path / "trials.csv", context.Pool(1).map if parallel else map)
+
+    context = multiprocessing.get_context("fork")
+    (process := context.Process(target=doomed)).start()
+    process.join()
+    with (tmp_path / "trials.csv").open("a") as file:
+        file.write("34,complete,0.5,0.")
+    again, unbroken = Counted(benchmarks.zdt1), Counted(benchmarks.zdt1)
+    assert process.exitcode == -9 and seeded_run(again, tmp_path / "trials.csv") == seeded_run(unbroken, None)
+    assert again.calls == unbroken.calls[34:] and len(set(unbroken.calls)) == len(unbroken.calls)
+    assert len(pandas.read_csv(tmp_path / "trials.csv")) == len(unbroken.calls)
+
+
+def test_an_error_is_recorded_raised_and_tried_again(tmp_path):
+    evaluate = Counted(lambda x: 1 / (len(evaluate.calls) - 3) and benchmarks.zdt1(x))
+    members = population(5)
+    toolbox = toolbox_with(AHX(0, 1), evaluate)
+    trials = track_trials(toolbox, tmp_path / "trials.csv", reuse=True)
+    with pytest.raises(ZeroDivisionError):
+        toolbox.map(toolbox.evaluate, members)
+    assert [row["reason"] for row in trials] == [None, None, "ZeroDivisionError: division by zero"]
+    toolbox = toolbox_with(AHX(0, 1), evaluate)
+    track_trials(toolbox, tmp_path / "trials.csv", reuse=True)
+    assert toolbox.map(toolbox.evaluate, members) == [*map(benchmarks.zdt1, members)] and len(evaluate.calls) == 6
+
+
+def test_a_named_toolbox_gives_named_columns_and_reuses_violations(tmp_path):
+    calls, variables = (
+        [],
+        {"a": Real(1, 100, log=True), "b": Integer(0, 5), "c": Choice(["x", "y"]), "d": Real(0, 1, step=0.25)},
+    )
+
+    def run():
+        random.seed(1)
+        model = lambda **design: calls.append(design) or bar(**design)  # noqa: E731
+        toolbox = toolbox_for(
+            Problem.named(model, variables, minimize=["cost", "mass"], limits={"sag": (None, 0.5)}), creator.OnList
+        )
+        trials = track_trials(toolbox, tmp_path / "trials.csv", reuse=True)
+        return values(eaNSGA2(toolbox.population(10), toolbox, max_evaluations=60)[0]), trials
+
+    (first, trials), paid = run(), len(calls)
+    assert run()[0] == first and len(calls) == paid == len(trials)
+    assert all(row == row | bar(*(row[name] for name in variables)) for row in trials)
+
+
+def test_what_would_lose_rows_is_said(tmp_path):
+    toolbox = toolbox_with(AHX(0, 1))
+    track_trials(toolbox)
+    with pytest.raises(ValueError, match="tracked already"):
+        track_trials(toolbox)
+    with pytest.warns(UserWarning, match="not recorded"):
+        pickle.loads(pickle.dumps(toolbox)).evaluate([0.5, 0.5])
+    (tmp_path / "other.csv").write_text("name,price\n")
+    track_trials(toolbox := toolbox_with(AHX(0, 1)), tmp_path / "other.csv")
+    with pytest.raises(ValueError, match="other columns"):
+        toolbox.evaluate(population(1)[0])
+    assert (tmp_path / "other.csv").read_text() == "name,price\n"
+
+
+def test_the_released_pickles_open_and_work():
+    stored = pickle.loads((ROOT / "tests/fixtures/pickles-1/operators.pickle").read_bytes())
+    assert stored["operators"]["ahx"].generation == 4 and "neighbours=5" in repr(stored["settings"])
+    for name, operator in stored["operators"].items():
+        random.seed(2)
+        assert np.allclose(operator([0.1, 0.2, 0.3], [0.6, 0.5, 0.9]), stored["children"][name])
+    assert stored["benchmark"]([0.25, 0, 0]).tolist() == [0.25, 0.5]
+    assert len(stock(population(10, 3), stored["tracked"])[0]) == 10
+    assert (
+        len(
+            eaMOEAD(population(6), toolbox_with(AHX(0, 1)), max_evaluations=30, decomposition=stored["decomposition"])[
+                0
+            ]
+        )
+        == 6
+    )
+    for toolbox in stored["named"], stored["plain"]:
+        members, _ = eaNSGA2(toolbox.population(8), toolbox, max_evaluations=40)
+        assert all(member.fitness.values == toolbox.evaluate(member) for member in members)
+
+
+def test_pickles_find_the_benchmarks_under_their_old_names():
+    """A toolbox copies the attributes of a benchmark that is its `evaluate`, and they name these modules."""
+    assert importlib.import_module("deap_ahx.problems.catalogue").get_problem is get_problem
+    assert all(importlib.import_module(old).np is np for old in MOVED)
