@@ -88,7 +88,7 @@ def toy(function=zdt1, **options):
 def same(a, b):
     """Whether two results agree bit for bit."""
     histories = [[(spent, f.tolist()) for spent, f, _ in result.history] for result in (a, b)]
-    return np.array_equal(a.x, b.x) and np.array_equal(a.f, b.f) and histories[0] == histories[1]
+    return np.array_equal(a.x, b.x, equal_nan=True) and np.array_equal(a.f, b.f) and histories[0] == histories[1]
 
 
 def command(capsys, line):

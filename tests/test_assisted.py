@@ -4,6 +4,7 @@ import copy
 import math
 import pickle
 import random
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -22,46 +23,130 @@ from deap_ahx import (
     Real,
     eaAssisted,
     eaNSGA2,
+    get_problem,
     hypervolume,
     optimize,
     run_study,
 )
 from deap_ahx.surrogate import gaussian_process
-from deap_ahx.surrogate.acquisition import Gains
+from deap_ahx.surrogate.acquisition import Box, Improvement
+from deap_ahx.surrogate.gaussian_process import Inputs
 
 FEW = {"algorithm": "auto", "max_evaluations": 60, "seed": 1}
 
 
+def points(u):
+    """Three ordered variables, and a choice of two."""
+    return Inputs(
+        np.column_stack([u[:, :3], u[:, 3] < 0.5, u[:, 3] >= 0.5]), np.array([0, 1, 2, 3, 3]), np.arange(5) < 3
+    )
+
+
 def test_the_process_matches_the_textbook_and_finds_the_inputs_that_matter():
     rng = np.random.default_rng(0)
-    u, new = rng.random((40, 3)), rng.random((5, 3))
-    y = np.sin(6 * u[:, 0]) + 0.01 * rng.standard_normal(40)
-    shape = gaussian_process.refined_shape(u, y, gaussian_process.first_shape(3), 50)
-    assert shape[0] + 1.5 < min(shape[1:3])
+    known, new = points(rng.random((40, 4))), points(rng.random((5, 4)))
+    y = np.sin(9 * known.u[:, 0]) + 0.01 * rng.standard_normal(40)
+    theta = gaussian_process.fitted(known, y, gaussian_process.prior_mode(4), 50).hyperparameters
+    assert theta[0] + 1.5 < min(theta[1:4])
+
+    def terms(a, b):
+        z, w = (np.column_stack([2 * each.u[:, :3] - 1, each.u[:, 3:]]) for each in (a, b))
+        p, q = (each[:, :3] ** 2 - 1 / 3 for each in (z, w))
+        return np.array([z @ w.T / 4, p @ q.T, np.outer(p.sum(axis=1), q.sum(axis=1)), (z @ w.T / 4) ** 2])
 
     def kernel(a, b):
-        r = np.linalg.norm((a[:, None] - b) / np.exp(shape[:3]), axis=2)
-        return (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
+        r = np.linalg.norm((a.u[:, None] - b.u) / np.exp(theta[[0, 1, 2, 3, 3]]), axis=2)
+        return (
+            (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
+            + np.tensordot(np.exp(theta[4:8]), terms(a, b), 1)
+            + 1
+        )
 
     inverse, model = (
-        np.linalg.inv(kernel(u, u) + np.exp(shape[3]) * np.eye(40)),
-        gaussian_process.GaussianProcess(u, y, shape, 0),
+        np.linalg.inv(kernel(known, known) + np.exp(theta[-1]) * np.eye(40)),
+        gaussian_process.GaussianProcess(known, y, theta),
     )
-    assert model.mean(new) == pytest.approx(kernel(new, u) @ inverse @ y, abs=1e-6)
-    variances = y @ inverse @ y / 40 * (1 - np.diag(kernel(new, u) @ inverse @ kernel(u, new)))
-    assert model.deviation(new) == pytest.approx(variances**0.5, rel=1e-3) and model.unexplained < 0.01
-    start = gaussian_process.first_shape(3)
-    numeric = scipy_optimize.approx_fprime(start, lambda at: gaussian_process.misfit(at, u, y)[0], 1e-5)
-    assert gaussian_process.misfit(start, u, y)[1] == pytest.approx(numeric, rel=1e-2)
+    covariance = y @ inverse @ y / 40 * (kernel(new, new) - kernel(new, known) @ inverse @ kernel(known, new))
+    posterior = model.posterior(new)
+    assert posterior.mean == pytest.approx(kernel(new, known) @ inverse @ y, abs=1e-6)
+    assert posterior.variance == pytest.approx(np.diag(covariance), rel=1e-3)
+    assert model.covariance(posterior, posterior) == pytest.approx(covariance, abs=1e-8)
+    assert model.fitted_values == pytest.approx(model.mean(known), abs=1e-8)
+    without_first = gaussian_process.GaussianProcess(known[np.arange(1, 40)], y[1:], theta)
+    assert model.left_out_errors[0] == pytest.approx(y[0] - without_first.mean(known)[0], abs=1e-6)
+    start, given = gaussian_process.prior_mode(4) + 0.3, (known, terms(known, known), y)
+    numeric = scipy_optimize.approx_fprime(
+        start, lambda at: gaussian_process.negative_log_posterior(at, *given)[0], 1e-5
+    )
+    assert gaussian_process.negative_log_posterior(start, *given)[1] == pytest.approx(numeric, rel=1e-2)
 
 
-def test_gains_are_in_proportion_to_the_exact_ones():
+def test_improvements_are_in_proportion_to_the_exact_ones():
     front, candidates = np.array([(0, 1), (0.5, 0.5), (1, 0)]), np.array([(0.2, 0.6), (0.1, 0.1), (0.6, 0.6)])
     exact = [hypervolume([*front, point], (1.2, 1.2)) - hypervolume(front, (1.2, 1.2)) for point in candidates]
-    gains = Gains(front, np.tile(candidates, (300, 1, 1)), np.random.default_rng(0))
-    assert gains.expected() / gains.expected()[1] == pytest.approx(np.divide(exact, exact[1]), abs=0.01)
-    gains.take(1)
-    assert not gains.expected().any()
+    improvement = Improvement(Box(np.zeros(2), np.full(2, 1.2)), 300, 48, np.random.default_rng(0))
+    improvement.cover(front[None])
+    expected = improvement.expected(candidates[None])
+    assert expected / expected[1] == pytest.approx(np.divide(exact, exact[1]), abs=0.01)
+    improvement.cover(candidates[None, [1]])
+    assert not improvement.expected(candidates[None]).any()
+
+
+def bowl(x):
+    rest = ((x[1:] - 0.35) ** 2).sum()
+    return np.array([x[0] + rest, 1 - np.sqrt(x[0]) + rest])
+
+
+def true_volume(function, seed):
+    """Of the designs that were tried, by the bowl itself, whose best is 0.877."""
+    log = optimize(toy(function), algorithm="auto", max_evaluations=40, seed=seed).log
+    return hypervolume([*map(bowl, log.x)], (1.1, 1.1))
+
+
+def with_one_reading(value):
+    function = Counted(lambda x: (bowl(x)[0], value) if len(function.calls) == 12 else bowl(x))
+    return function
+
+
+MISLEADING = {
+    "a penalty": lambda: lambda x: (1e10, 1e10) if x[1] > 0.6 else bowl(x),
+    "the largest float": lambda: lambda x: (x[0], sys.float_info.max) if x[1] > 0.6 else bowl(x),
+    "a wild reading": lambda: with_one_reading(30),
+    "a wildly good reading": lambda: with_one_reading(-30),
+    "many decades": lambda: lambda x: 10 ** (6 * bowl(x)),
+    "whole percent": lambda: lambda x: (100 * bowl(x)).round(),
+}
+
+
+@pytest.mark.parametrize("make", MISLEADING.values(), ids=MISLEADING)
+def test_misleading_outputs_cost_little(make):
+    assert np.median([true_volume(make(), seed) for seed in range(3)]) > 0.8
+
+
+def test_values_that_tie_at_a_floor_are_not_modelled_on_a_log_scale():
+    """Several objectives of DTLZ2 are zero, but for rounding, along its edges."""
+    problem = get_problem("dtlz2", n_var=7)
+    assert hypervolume(optimize(problem, **FEW).f, [1.1] * 3) > 0.55  # the whole front has 0.81
+
+
+def test_a_feasible_region_in_the_lowest_thousandth_of_two_ranges_is_found():
+    def circuit(ohms, farads):
+        return {"cost": ohms * farads, "hertz": 1 / (2 * math.pi * ohms * farads), "load": ohms}
+
+    variables, limits = {"ohms": Real(10, 1e6), "farads": Real(1e-10, 1e-5)}, {"hertz": (3e4, 6e4), "load": (100, 900)}
+    problem = Problem.named(circuit, variables, minimize="cost", limits=limits)
+    assert all(optimize(problem, **{**FEW, "seed": seed}).feasible for seed in range(3))
+
+
+def test_a_batch_is_spread_and_rows_outside_the_space_teach_the_model():
+    x = np.random.default_rng(0).uniform(0, 1, (40, 2))
+    past = {"x1": x[:, 0], "x2": 0.5 + x[:, 1] / 2, "f1": (x[:, 0] - 0.3) ** 2}
+    with pytest.warns(UserWarning, match="40 of 40 rows outside"):
+        optimizer = Optimizer(Problem(None, [0, 0], [1, 0.4], n_obj=1), trials=past, **FEW)
+    batch = optimizer.ask(4)
+    assert (
+        batch[0, 0] == pytest.approx(0.3, abs=0.05) and batch[:, 1].max() <= 0.4 and len(np.unique(batch, axis=0)) == 4
+    )
 
 
 @pytest.mark.parametrize("budget", [20, 60])

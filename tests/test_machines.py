@@ -111,14 +111,17 @@ def test_twenty_kills_and_copies_of_the_checkpoint_alone_lose_no_slow_evaluation
 
 def test_an_adaptive_cluster_grows_from_nothing_and_may_shrink_to_nothing(monkeypatch):
     monkeypatch.setattr(dask_pool, "QUIET_WAIT", 0.5)
-    sizes, problem = [], toy(lambda x: time.sleep(0.3) or (x[0], 1 - x[0] + x[1]))
+
+    def model(x):
+        time.sleep(0.3)
+        return {"f1": x[0], "f2": 1 - x[0] + x[1], "workers": len(distributed.get_client().nthreads())}
+
     with distributed.LocalCluster(n_workers=0, **LOCAL) as cluster, distributed.Client(cluster) as client:
-        rule = {"minimum": 0, "maximum": 4, "interval": "100ms", "target_duration": "200ms"}
+        rule = {"minimum": 0, "maximum": 4, "interval": "100ms", "target_duration": "100ms"}
         adaptive = cluster.adapt(**rule)
 
         def shrink_once(so_far):
-            sizes.append(len(client.nthreads()))
-            if len(sizes) == 1:
+            if so_far.evaluations == 20:
                 adaptive.stop()
                 cluster.scale(0)
                 wait_until(lambda: not client.nthreads())
@@ -126,9 +129,9 @@ def test_an_adaptive_cluster_grows_from_nothing_and_may_shrink_to_nothing(monkey
 
         with pytest.warns(UserWarning, match="waits until one starts"):
             options = {"workers": client, "max_in_flight": 4, "timeout": 2, "callback": shrink_once}
-            result = optimize(problem, **options, **{**SMALL, "pop_size": 20, "max_evaluations": 40})
+            result = optimize(toy(model), **options, **{**SMALL, "pop_size": 20, "max_evaluations": 40})
         assert not client.list_datasets()
-    assert sizes[0] == 4 and (result.evaluations, result.failures) == (40, 0)
+    assert max(row["workers"] for row in result.trials) == 4 and (result.evaluations, result.failures) == (40, 0)
     assert (result.trials.to_pandas()["seconds"] >= 0.3).all()
 
 

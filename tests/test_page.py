@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 from scipy.spatial import KDTree
-from support import population, zdt1
+from support import population, toolbox_with, zdt1
 
-from deap_ahx import Choice, Integer, Problem, Real, optimize, to_html
+from deap_ahx import Choice, Integer, Optimizer, Ordinal, Problem, Real, optimize, to_html, track_trials
 from deap_ahx.cli import main
 
 HOSTILE = "</script><img src=x onerror=alert(1)><b>=$&"
@@ -79,7 +79,9 @@ def test_filter_sort_and_download(visit, result, tmp_path):
     result.to_html(tmp_path / "page.html")
     page = visit(tmp_path / "page.html")
     assert (
-        HOSTILE in page.inner_text("h1") and HOSTILE in page.inner_text("thead") and HOSTILE in page.inner_text("tbody")
+        HOSTILE in page.inner_text("h1")
+        and HOSTILE in page.inner_text("#table thead")
+        and HOSTILE in page.inner_text("#table tbody")
     )
     assert page.text_content("#scatter .xtitle") == HOSTILE and not page.query_selector("img, b")
     assert f"failed ({result.failures})" in page.text_content("#scatter .legend")
@@ -88,9 +90,9 @@ def test_filter_sort_and_download(visit, result, tmp_path):
     assert [float(row["a"]) for row in everything if row["status"] == "suggested"] == [result.archive.best()[0][0]]
     assert all(row["note"].startswith("'=") for row in everything)
 
-    drag(page, ".track", (0, 0.25), (0, 0.6))
+    drag(page, ".axis[title=a] .track", (0, 0.25), (0, 0.6))
     for _ in range(2):
-        page.click("th:has-text('mass')")
+        page.click("#table th:has-text('mass')")
     kept = downloaded(page)
     masses, widths = [float(row["mass"]) for row in kept], [float(row["a"]) for row in kept]
     assert masses == sorted(masses, reverse=True) and 0.4 < min(widths) < max(widths) < 0.8
@@ -127,10 +129,13 @@ def test_only_covered_points_are_left_out_and_zooming_shows_them(visit, tmp_path
         assert KDTree(points / (up - low)).query(inside / (up - low), p=np.inf)[0].max() < 0.02
         return set(map(tuple, points))
 
+    points_after_checking_for_holes()
+    page.dblclick("#scatter .nsewdrag", position={"x": 400, "y": 5})
+    page.wait_for_function("document.getElementById('scatter').layout.xaxis.autorange")
     whole = points_after_checking_for_holes()
     drag(page, "#scatter .nsewdrag", (0.3, 0.7), (0.5, 0.95))
     assert len(whole) < 10_000 and len(points_after_checking_for_holes() - whole) > 500
-    page.click("#scatter [data-title='Reset axes']")
+    page.click("#scatter [data-title='Autoscale']")
     assert points_after_checking_for_holes() == whole
 
 
@@ -161,7 +166,7 @@ def test_the_front_lists_a_design_once_however_often_it_was_evaluated(visit, tmp
     page = visit(tmp_path / "page.html")
     assert page.inner_text("#summary") == "10 designs: 10 on the front." and "290" in page.inner_text("#notes")
     firsts = np.unique(result.log.x, axis=0, return_index=True)[1]
-    assert sorted(int(row["row"]) - 1 for row in downloaded(page)) == sorted(firsts)
+    assert sorted(int(row["trial"]) for row in downloaded(page)) == sorted(firsts)
 
 
 def test_a_long_log_is_thinned_but_not_its_front(visit, tmp_path):
@@ -170,6 +175,102 @@ def test_a_long_log_is_thinned_but_not_its_front(visit, tmp_path):
     page = visit(tmp_path / "page.html")
     assert "of 50,000 rows" in page.inner_text("#notes")
     assert {float(row["f1"]) for row in downloaded(page)} == set(result.archive.f[:, 0])
+
+
+def amplifier(ohms, bias, stage):
+    if bias > 0.5:
+        raise RuntimeError(f"no convergence in {HOSTILE}")
+    return {
+        "gain": 20 * np.log10(ohms) + 5 * bias,
+        "power": ohms * (1e4 if bias < 2e-3 else 1),
+        "heat": 100 * bias,
+        "job": 2**62 + 1,
+    }
+
+
+@pytest.fixture(scope="module")
+def campaign(tmp_path_factory):
+    variables = {
+        "ohms": Ordinal([10, 22, 47, 100, 220, 470, 1000]),
+        "bias": Real(1e-3, 1, log=True),
+        "stage": Choice(["a, b", "c"]),
+    }
+    problem = Problem.named(amplifier, variables, minimize="power", maximize="gain", limits={"heat": (None, 20)})
+    initial = [[100, 0.9, 0], [100, 0.25, 0], [1000, 0.001, 1]]
+    optimizer = Optimizer(problem, algorithm="auto", max_evaluations=None, initial=initial, seed=1)
+    optimize(optimizer, on_error="fail", callback=lambda so_far: so_far.evaluations >= 40)
+    optimizer.suggest(2)
+    optimizer.result().to_html(path := tmp_path_factory.mktemp("campaign") / "page.html")
+    return optimizer.result(), path
+
+
+def test_clicking_picks_a_trial_everywhere_and_tells_its_story(visit, campaign):
+    result, page = campaign[0], visit(campaign[1])
+    assert "2 pending" in page.inner_text("#summary") and "best compromise" in page.inner_text("#choice")
+    page.select_option("#scope", "all")
+    for number, words in (
+        (0, f"It failed: RuntimeError: no convergence in {HOSTILE}. It took"),
+        (1, "heat is 25, which is 5 above its limit of 20"),
+    ):
+        page.fill("#query", f"trial = {number}")
+        page.click(f"#table tbody tr:has(td:first-child:text-is('{number}'))")
+        assert words in page.inner_text("#story") and not page.query_selector("img, b")
+    page.click("#clear")
+    page.locator("#scatter .scatterlayer .trace").nth(-3).locator(".point").first.click(force=True)
+    page.wait_for_function("document.querySelector('#story').textContent.includes('on the front')")
+    number = int(page.inner_text("#table tr.picked td"))
+    assert page.inner_text("#details-title") == f"Picked: trial {number}" and str(2**62 + 1) in page.inner_text(
+        "#details"
+    )
+    assert drawn(page, "scatter")[-1] == [[result.trials[number]["power"]], [result.trials[number]["gain"]]]
+    assert drawn(page, "lines")[-1][0]
+
+
+def test_a_typed_filter(visit, campaign):
+    result, page = campaign[0], visit(campaign[1])
+    page.select_option("#scope", "all")
+    page.fill("#query", "GAIN >= 50, stage = a, b and heat<20")
+    expected = [
+        row["trial"]
+        for row in result.trials
+        if (row["gain"] or 0) >= 50 and row["stage"] == "a, b" and row["heat"] < 20
+    ]
+    assert sorted(int(row["trial"]) for row in downloaded(page)) == expected != []
+    page.fill("#query", "gain >= fifty")
+    assert "not a number" in page.inner_text("#query-fault") and len(downloaded(page)) == len(expected)
+
+
+def test_it_opens_on_the_front_and_draws_each_variable_on_its_own_scale(visit, campaign):
+    page, axis = visit(campaign[1]), "document.getElementById('scatter').layout.xaxis"
+    assert page.evaluate(axis)["range"][1] < 3000 and "beyond this view" in page.inner_text("#beyond")
+    page.select_option("#across", "bias")
+    assert page.evaluate(axis)["type"] == "log"
+    page.select_option("#across", "ohms")
+    assert page.evaluate(axis)["ticktext"][:3] == ["10", "22", "47"]
+    page.select_option("#modelled", "gain")
+    assert page.inner_text("#effects h3").startswith("ohms: ") and page.inner_text("#trust").startswith("Yes")
+
+
+def test_noisy_results_have_error_bars_round_their_estimates(visit, tmp_path):
+    problem = Problem(lambda x, rng: np.add(zdt1(x), rng.normal(0, 0.1, 2)), 0, 1, n_var=4, stochastic=True, noisy=True)
+    (result := optimize(problem, pop_size=20, max_evaluations=60, seed=1)).to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    shown = sorted([float(row[name]) for name in ("f1", "f2", "f1 stderr", "f2 stderr")] for row in downloaded(page))
+    assert shown == np.hstack([result.f, result.stderr]).tolist() and page.query_selector("#scatter .errorbar")
+
+
+@pytest.mark.parametrize("count", [0, 3, 30])
+def test_the_table_of_a_deap_loop_however_short(visit, tmp_path, count):
+    trials = track_trials(toolbox := toolbox_with(max))
+    toolbox.map(toolbox.evaluate, population(count))
+    to_html(trials, tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    assert page.inner_text("#summary").startswith(f"{count} designs" if count else "There are no trials")
+    assert ("too soon" in page.inner_text("#effects-hint")) == (count < 5)
+
+
+def test_a_fresh_notebook_shows_the_plot(result):
+    assert getattr(result.plot(), "_repr_png_")().startswith(b"\x89PNG")  # noqa: B009 - the name is IPython's
 
 
 def test_a_notebook_shows_names_as_text(result):

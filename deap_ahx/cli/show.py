@@ -1,6 +1,7 @@
 """`deap-ahx show`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -40,25 +41,33 @@ def show(file: Path, out: Path | None, problem: str | None, **choice: str) -> No
 def _show_table(file: Path, out: Path, problem: str | None, columns: str | None, maximize: str | None) -> None:
     import numpy as np
 
+    from deap_ahx.engine.starting import trials_of
     from deap_ahx.loading import load_problem
-    from deap_ahx.reporting.page import Sheet, write_page
+    from deap_ahx.reporting.page import to_html, write_page
+    from deap_ahx.reporting.page.contents import Contents
+    from deap_ahx.trials.reading import names_of
 
     model = load_problem(problem) if problem else None
     table = table_in(file, model, columns)
+    if model and not (columns or maximize) and len(table.places(names_of(model))) == len(names_of(model)):
+        return to_html(trials_of(table, model), out, title=file.name)
     places, _, maximized, _, violation = read_objectives(table, model, None, columns, maximize)
     names = [table.name(place) for place in range(table.width)]
     names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]
-    cells = {}
+    cells: dict[str, Any] = {}
     for place, name in enumerate(names):
         try:
             cells[name] = table.numbers([place])[:, 0]
         except ValueError:
-            cells[name] = table.texts(place)  # type: ignore[assignment]
+            cells[name] = table.texts(place)
+        else:
+            long = place not in places and (np.abs(cells[name]) > 2**53).any()  # a seed or a job's number
+            cells[name] = table.texts(place) if long else cells[name]
     objectives, first = [names[place] for place in places], min(places)
     variables = [name for name in names if name.startswith("params_")] or names[:first]  # Optuna's, or ours
     signs, in_order = np.where(maximized, -1.0, 1.0), len(table) if {"failed", "number"} & set(names) else 0
     notes = [f"The file's {len(table.runs):,} runs are merged."] * (len(table.runs) > 1)
-    write_page(Sheet(file.name, cells, variables, objectives, signs, violation, in_order, notes), out)
+    write_page(Contents(file.name, cells, variables, objectives, signs, violation, in_order, notes), out)
     click.echo(
         f"objectives: {', '.join(objectives)}"
         + "; --columns and --maximize choose others" * (not columns and not model)

@@ -119,7 +119,7 @@ def finish(
         vars(error)["optimizer"] = optimizer
         add_note(error, f"The run so far, {optimizer.evaluations:,} evaluations, is this error's `optimizer`.")
         raise
-    return run.result(stopped_by).checked(run.last_error)
+    return run.checked_result(stopped_by)
 
 
 def _status(run: Run) -> Status:

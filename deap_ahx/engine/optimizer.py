@@ -211,7 +211,7 @@ class Optimizer:
         >>> len(Optimizer("zdt6").result())
         0
         """
-        return self.run.result().checked(self.run.last_error)
+        return self.run.checked_result()
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a checkpoint to the file at `path`. A kill at any moment leaves either the old file or the new one.

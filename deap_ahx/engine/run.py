@@ -11,6 +11,7 @@ from deap_ahx.engine.queue import Proposal, Queue
 from deap_ahx.engine.stopping import Stopping
 from deap_ahx.kernels.rng import new_rng
 from deap_ahx.kernels.scoring import scored
+from deap_ahx.notices import Once
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import clipped_genes
 from deap_ahx.problems.space import Space
@@ -22,6 +23,7 @@ from deap_ahx.search.evolution import Evolution
 from deap_ahx.search.protocol import Proposals, Request, Search, no_plans
 from deap_ahx.search.settings import Settings
 from deap_ahx.tables.states import ABANDONED, FAILED, PENDING
+from deap_ahx.trials import noise
 from deap_ahx.trials.columns import Labels
 from deap_ahx.trials.extras import MemberExtras
 from deap_ahx.trials.history import History, Snapshot
@@ -41,6 +43,7 @@ class Run:
         self.summed = False  # whether an old checkpoint knew some rows' constraints only by their sum
         self.origin: int | None = None  # a checksum of the trials that it started from
         self.last_error: str | None = None
+        self._warn_of_noise = Once()
         self._start_search()
 
     @property
@@ -189,9 +192,9 @@ class Run:
         members = Rows(problem.x_of(members.x), members.values, members.extras)
         snapshots = [snapshot for snapshot in self.history.snapshots if snapshot.evaluations < self.evaluations]
         snapshots += [Snapshot(self.evaluations, *scored(members.values, problem.signs))] if len(members) else []
-        return Result.of(
-            trials,
-            self.trials.store.archive() if self.settings.chosen else members,
+        return Result(
+            trials=trials,
+            candidates=self.trials.store.archive() if self.settings.chosen else members,
             evaluations=self.evaluations,
             failures=self.failures + int((states_of(back.values, problem.signs) == FAILED).sum()),
             seed=self.settings.seed,
@@ -200,6 +203,12 @@ class Run:
             stopped_by=stopped_by or self.stopped_by,
             generations=None if self.settings.chosen else self.evaluations / self.settings.pop_size,
         )
+
+    def checked_result(self, stopped_by: str | None = None) -> Result:
+        """The result for the user, after any warning that it needs."""
+        if not (self.problem.noisy or self._warn_of_noise.given) and (sign := noise.disagreement(self.trials)):
+            self._warn_of_noise(f"{sign}. If that is noise, {noise.ADVICE}")
+        return self.result(stopped_by).checked(self.last_error)
 
     def saved(self) -> Saved:
         """All but the table."""
@@ -229,7 +238,7 @@ class Run:
         if settings.assisted:
             from deap_ahx.search.assisted import Assisted  # which loads much of scipy
 
-            self.search = Assisted(problem, settings, box, evolution)
+            self.search = Assisted(problem, settings, box, evolution, self._warn_of_noise)
         if problem.equalities:
             self.search = Correcting(self.search, problem, box)
         self._member_extras, self.history = MemberExtras(), History(settings.pop_size)

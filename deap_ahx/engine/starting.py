@@ -35,6 +35,8 @@ from deap_ahx.trials.reading import (
 )
 from deap_ahx.trials.table import Trials
 
+_MOST_NOISY_VARIABLES = 100
+
 
 def empty_run(problem: Problem, options: Options, workers: int = 1) -> Run:
     """`workers` counts those that wait for each other."""
@@ -55,6 +57,11 @@ def new_run(problem: Problem, options: Options, workers: int = 1) -> Run:
         if earlier is not None:
             raise ValueError("initial= holds a log, and trials= is given too; join the two tables as trials=")
         earlier, start = start, None
+    if problem.noisy and (problem.n_var > _MOST_NOISY_VARIABLES or problem.n_constr > checks.MAX_OBJECTIVES):
+        raise ValueError(
+            f"noisy=True needs a model of each output, which takes at most {_MOST_NOISY_VARIABLES} variables and "
+            f"{checks.MAX_OBJECTIVES} constraints; average several readings inside your function instead"
+        )
     run = empty_run(problem, options, workers)
     size, budget = run.settings.pop_size, run.stopping.max_evaluations
     if budget is not None and not run.settings.assisted and options.trials is None:
@@ -104,6 +111,12 @@ def reported(table: Table, problem: Problem) -> Reading:
         first = table.where(reading.sources[reading.partial.argmax()])
         warn(f"{table.path} has only some results in {partial:,} of its rows, from {first}; they stay pending")
     return reading
+
+
+def trials_of(table: Table, problem: Problem) -> Trials:
+    reading, trials = reported(table, problem), Trials(problem)
+    trials.adopt(*numbered(reading), reading.labels)
+    return trials
 
 
 def checksum(reading: Reading) -> int:

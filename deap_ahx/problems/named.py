@@ -106,6 +106,17 @@ class NamedProblem(Problem):
         x = self.x_of(genes)
         return np.where(rounded | np.isnan(x), x, genes)
 
+    def margins(self, values: Floats, extras: Sequence[Any]) -> Floats:
+        g, lower_ends = values[:, self.n_obj :].copy(), []
+        for column, (name, low, up, size) in zip(g.T, self._bands, strict=False):
+            if name in self.limits and math.isfinite(up - low):
+                outputs = [self.outputs_of(*row).get(name) for row in zip(values, extras, strict=True)]
+                above = np.array([each is not None and _number(each) > (low + up) / 2 for each in outputs], np.bool_)
+                far_end = -column - (up - low) / size
+                lower_ends.append(np.where(above, far_end, column))
+                column[~above] = far_end[~above]
+        return np.column_stack([g, *lower_ends])
+
     def design_of(self, genes: Floats) -> dict[str, Any]:
         design = dict(zip(self.variable_names, genes.tolist(), strict=True))
         for name, value in self._coded:

@@ -14,6 +14,7 @@ from deap_ahx.problems.constraints import Rule, Simplex
 from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part
 
 Seed = tuple[int, ...] | None
+UNBOUNDED = 1e300  # stands for no bound, since a bound must be finite
 
 
 class Problem:
@@ -217,11 +218,24 @@ class Problem:
         twin.function, twin.repair, twin.rules = None, None, ()
         return twin
 
+    def with_plain_outputs(self) -> "Problem":
+        """A copy with the same designs and no function, whose outputs are minimised objectives and one constraint."""
+        twin = copy.copy(self)
+        twin.function, twin.n_constr, twin.limits, twin.equalities = None, 1, {}, {}
+        twin.maximize, twin.signs = np.zeros(self.n_obj, np.bool_), np.ones(self.n_obj)
+        twin.constraint_names = (self.spare_name("g1"),)
+        twin.output_names = self.objective_names + twin.constraint_names
+        return twin
+
     def masked(self, x: Floats) -> Floats:
         """The same array of designs, now with NaN for each inactive variable."""
         for index, parent, numbers in self.conditions:
             x[~np.isin(x[:, parent], numbers), index] = np.nan
         return x
+
+    def margins(self, values: Floats, extras: Sequence[Any]) -> Floats:
+        """The constraints of these rows, with a limit that has two ends as two. Their violation stays the same."""
+        return values[:, self.n_obj :]
 
     def canonical(self, genes: Floats) -> Floats:
         """Rows that are equal if the model would get the same design."""

@@ -1,26 +1,55 @@
-"""Choosing among the points of a front. All objectives are minimised."""
+"""Choosing among the points of a front. Objectives are minimised, unless a function says otherwise."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from deap_ahx import checks
 from deap_ahx.arrays import Floats, Ints
+from deap_ahx.problems.outputs import labelled
+from deap_ahx.problems.problem import Problem
 
 
-def _shortfalls(f: Floats) -> Floats:
+def shortfalls(f: Floats) -> Floats:
+    """From 0 at the best value of each objective to 1 at its worst."""
     widths = np.ptp(f, axis=0)
     return (f - f.min(axis=0)) / np.where(widths > 0, widths, 1.0)
 
 
 def compromise(f: Floats, weights: Floats) -> int:
     """The row whose worst weighted shortfall is least."""
-    shortfalls = _shortfalls(f)
-    return int(np.lexsort((shortfalls.sum(axis=1), (weights * shortfalls).max(axis=1)))[0])
+    scaled = shortfalls(f)
+    return int(np.lexsort((scaled.sum(axis=1), (weights * scaled).max(axis=1)))[0])
+
+
+def chosen_row(problem: Problem, f: Floats, weights: Any, limits: Mapping[str, Any] | None) -> int:
+    """The compromise among objectives in the user's units, by the user's weights and limits."""
+    if not len(f):
+        raise ValueError("there is no design to choose from: no evaluation has succeeded")
+    names = problem.objective_names
+    for option, given in ("weights", weights), ("limits", limits):
+        if unknown := [name for name in labelled(given) or () if name not in names]:
+            raise ValueError(f"{option} names {unknown[0]!r}, but the objectives are {', '.join(names)}")
+    listed = weights if (named := labelled(weights)) is None else [named.get(name, 1.0) for name in names]
+    shares = checks.one_each("weights", 1.0 if listed is None else listed, problem.n_obj, "objective")
+    if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.max() > 0):
+        raise ValueError(f"weights must be finite, not negative and not all zero, not {weights!r}")
+    allowed = np.ones(len(f), np.bool_)
+    for name, ends in (limits or {}).items():
+        (low, up), values = checks.limit(name, ends), f[:, names.index(name)]
+        reach = values[allowed]
+        allowed &= (low is None or values >= low) & (up is None or values <= up)
+        if not allowed.any():
+            raise ValueError(f"no design has {name} within {ends}; the others leave {reach.min():g} to {reach.max():g}")
+    return int(np.flatnonzero(allowed)[compromise(f[allowed] * problem.signs, shares)])
 
 
 def spread_places(f: Floats, count: int) -> Ints:
     """Rows that stand for all: the best in each objective, then each time the farthest from those so far."""
     if len(f) <= count:
         return np.arange(len(f))
-    points = _shortfalls(f)
+    points = shortfalls(f)
     ends = [int(np.lexsort((points.sum(axis=1), column))[0]) for column in points.T]
     picks, gaps = list(dict.fromkeys(ends)), np.full(len(f), np.inf)
     for i in range(count - 1):

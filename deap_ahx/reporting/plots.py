@@ -25,9 +25,9 @@ def plain(text: str) -> str:
 
 def new_figure(width: float, height: float, **margins: float) -> "Figure":
     """A figure that needs no screen and leaves pyplot's state alone. Fixed `margins` halve the time to draw it."""
-    from matplotlib.figure import Figure
+    from deap_ahx.reporting.figure import ShownFigure  # matplotlib is slow to load
 
-    figure = Figure(figsize=(width, height), dpi=110, layout=None if margins else "constrained")
+    figure = ShownFigure(figsize=(width, height), dpi=110, layout=None if margins else "constrained")
     if margins:
         figure.subplots_adjust(**margins)
     return figure

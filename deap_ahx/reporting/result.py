@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -17,8 +16,11 @@ from deap_ahx.indicators import best_places
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
-from deap_ahx.reporting.choosing import compromise, spread_places
-from deap_ahx.reporting.page import Sheet, write_page
+from deap_ahx.problems.rounding import within_bounds
+from deap_ahx.reporting import summary
+from deap_ahx.reporting.choosing import chosen_row, spread_places
+from deap_ahx.reporting.page import write_page
+from deap_ahx.reporting.page.contents import of_trials
 from deap_ahx.reporting.plots import plot_front
 from deap_ahx.tables.writing import write_columns
 from deap_ahx.trials.columns import design_columns
@@ -30,14 +32,9 @@ from deap_ahx.trials.table import Trials
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHOWN_DESIGNS, _SHOWN_VARIABLES, _SHOWN_REASONS = 5, 8, 4
-_FEW_GENERATIONS = 20
-_ENDINGS = {
-    "seconds": "out of time",
-    "converged": "converged",
-    "exhausted": "no design left",
-    "stalled": "no new design found",
-}
+    from deap_ahx.reporting.modelling import TrialModel
+
+Weights = ArrayLike | Mapping[str, float] | None
 
 
 class Stage(NamedTuple):
@@ -50,172 +47,276 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """The distinct non-dominated designs of a run, sorted by the first objective.
+    """The front that a run found: its distinct non-dominated designs, sorted by the first objective.
 
-    `x` and `f` have a row for each, in the user's units. If no design met the constraints, they are the
-    least violating ones, `violation` says by how much, and `feasible` is false. They come from the last
-    population; `archive` has those of the whole run, and `log` every evaluation. `stopped_by` is
-    "evaluations", "seconds", "converged", "callback" or "exhausted", or None if the run has not ended.
+    With "auto" and "assisted" they are the best of all trials, and otherwise those of the last population.
+    If no design met the constraints, they are the least violating ones. `len(result)` counts them.
+
+    >>> from deap_ahx import optimize
+    >>> result = optimize("zdt1", max_evaluations=1000, seed=1)
+    >>> result.f.shape == (len(result), 2)
+    True
     """
 
-    problem: Problem
-    x: Floats
-    f: Floats
-    violation: float
-    evaluations: int
-    failures: int
-    seed: int
-    label: str
-    snapshots: Sequence[Snapshot]
-    stopped_by: str | None
     trials: Trials
+    """The table of all trials, as it stood when this result was taken."""
+    evaluations: int
+    """How many trials of this run are complete or have failed."""
+    failures: int
+    """How many of those have failed."""
+    seed: int
+    """The seed that repeats the run."""
+    label: str
+    """What ran, in a few words."""
+    stopped_by: str | None
+    """Why the run ended: "evaluations", "seconds", "converged", "callback", "exhausted" if every design was tried,
+    or "stalled" if no new design could be found. None if it has not ended."""
+    snapshots: Sequence[Snapshot]
     generations: float | None  # if the user chose the population
-    rows: Rows  # those of `x` and `f`
-
-    @classmethod
-    def of(cls, trials: Trials, rows: Rows, **fields: Any) -> "Result":
-        """The result that holds the best of `rows`."""
-        return cls(trials.problem, trials=trials, **_front(trials.problem, rows), **fields)
+    candidates: Rows  # of which the front is the best
+    most: int | None = None  # designs, to which the front is thinned
 
     def __len__(self) -> int:
-        return len(self.x)
+        return len(self.rows)
 
     def __bool__(self) -> bool:
-        return True
+        return True  # even with no design, as before it had a length
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that was optimised."""
+        return self.trials.problem
 
     @functools.cached_property
-    def log(self) -> Log:
-        return Log(self.trials)
+    def x(self) -> Floats:
+        """The designs, a row for each. A choice stands as its position, and an inactive variable as NaN."""
+        return self.rows.x.copy()
+
+    @functools.cached_property
+    def f(self) -> Floats:
+        """Their objectives, in your units. If the problem is `noisy`, these are estimates and not readings."""
+        return self.rows.values[:, : self.problem.n_obj].copy()
+
+    @functools.cached_property
+    def stderr(self) -> Floats:
+        """The standard error of each value in `f`: zero unless the problem is `noisy`, and NaN under five trials."""
+        if not self.problem.noisy:
+            return np.zeros_like(self.f)
+        rows, errors = self._estimates
+        return errors[np.searchsorted(rows.info["trial"], self.rows.info["trial"])]
+
+    @functools.cached_property
+    def violation(self) -> float:
+        """By how much the designs miss the constraints; 0 if they meet them."""
+        return float(scored(self.rows.values, self.problem.signs)[1].min(initial=np.inf))
 
     @property
     def feasible(self) -> bool:
+        """Whether the designs meet the constraints."""
         return self.violation == 0
 
     @functools.cached_property
     def designs(self) -> list[dict[str, Any]]:
-        """For each row of `x`, its variables, objectives, limited outputs and extras by name."""
-        problem, rows = (
-            self.problem,
-            zip(self.problem.genes_of(self.x), self.rows.values, self.rows.all_extras(), strict=True),
-        )
-        return [problem.design_of(genes) | problem.outputs_of(values, extras) for genes, values, extras in rows]
+        """For each row of `x`, its active variables, objectives, limited outputs and extras by name."""
+        problem, rows = self.problem, self.rows
+        parts = zip(problem.genes_of(rows.x), rows.values, rows.all_extras(), strict=True)
+        return [problem.design_of(genes) | problem.outputs_of(values, extras) for genes, values, extras in parts]
 
     @functools.cached_property
     def archive(self) -> "Result":
         """The same result with every non-dominated design that was evaluated."""
-        return dataclasses.replace(self, **_front(self.problem, joined([self.trials.store.candidates(), self.rows])))
+        return self._with(candidates=joined([self.trials.store.candidates(), self.candidates]), most=None)
+
+    @functools.cached_property
+    def log(self) -> Log:
+        """The complete and the failed trials as arrays: `x`, `f`, `g`, `violation`, `failed` and `extras`.
+
+        It has `to_csv` and `to_pandas` too, and `complete` is false if the run outgrew `log_megabytes`.
+        """
+        return Log(self.trials)
 
     @functools.cached_property
     def history(self) -> list[Stage]:
-        """`(evaluations, f, feasible)` at up to 65 even steps through the run, and at its end."""
+        """`(evaluations, f, feasible)` of the population's readings, at up to 65 even steps and at the end."""
         return [
             Stage(spent, f[best_places(f, violation)] * self.problem.signs, bool(violation.min() == 0))
             for spent, f, violation in self.snapshots
         ]
 
-    def checked(self, last_error: str | None) -> "Result":
-        """This result, after a warning if it is of no use."""
-        if self.evaluations and not len(self.x):
-            cause = f" The last error: {last_error}" if last_error else ""
-            warn(f"all {self.evaluations:,} evaluations failed.{cause}")
-        elif self.stopped_by and len(self.x) and not self.feasible:
-            warn("no design met the constraints; the result holds the least violating")
-        return self
+    def best(self, weights: Weights = None, *, limits: Mapping[str, Any] | None = None) -> tuple[Floats, Floats]:
+        """The compromise of `best_design`, as the arrays `(x, f)`.
 
-    def best(
-        self, weights: ArrayLike | None = None, *, limits: Mapping[str, Any] | None = None
-    ) -> tuple[Floats, Floats]:
-        """One compromise, as `(x, f)`: the design whose worst weighted shortfall is least.
-
-        A shortfall runs from 0 at the front's best value of an objective to 1 at its worst.
-        A larger weight makes an objective matter more. `limits` such as `{"cost": (None, 5)}` leave out the
-        designs beyond them, and shortfalls are then measured among the rest.
+        >>> from deap_ahx import optimize
+        >>> x, f = optimize("zdt1", max_evaluations=1000, seed=1).best()
         """
-        if not len(self.f):
-            raise ValueError("there is no design to choose from: no evaluation has succeeded")
-        shares = checks.one_each("weights", 1.0 if weights is None else weights, self.problem.n_obj, "objective")
-        if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.max() > 0):
-            raise ValueError(f"weights must be finite, not negative and not all zero, not {weights!r}")
-        allowed = np.ones(len(self.f), np.bool_)
-        for name, ends in (limits or {}).items():
-            if name not in self.problem.objective_names:
-                raise ValueError(
-                    f"limits names {name!r}, but the objectives are {', '.join(self.problem.objective_names)}"
-                )
-            (low, up), values = checks.limit(name, ends), self.f[:, self.problem.objective_names.index(name)]
-            reach = values[allowed]
-            allowed &= (low is None or values >= low) & (up is None or values <= up)
-            if not allowed.any():
-                raise ValueError(
-                    f"no design has {name} within {ends}; the others leave {reach.min():g} to {reach.max():g}"
-                )
-        row = np.flatnonzero(allowed)[compromise(self.f[allowed] * self.problem.signs, shares)]
+        row = chosen_row(self.problem, self.f, weights, limits)
         return self.x[row].copy(), self.f[row].copy()
 
+    def best_design(self, weights: Weights = None, *, limits: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The best compromise, with its variables and outputs by name.
+
+        Each objective is scaled to the front's range, and the design whose worst objective is nearest to its best
+        value wins.
+
+        Args:
+            weights: A larger weight makes an objective matter more. Give one for each objective, or some by name,
+                in which case the others are 1.
+            limits: Such as `{"cost": (None, 5)}`. Designs beyond them are left out before the scaling.
+
+        >>> from deap_ahx import optimize
+        >>> result = optimize("zdt1", max_evaluations=1000, seed=1)
+        >>> result.best_design({"f1": 3})["f1"] <= result.best_design()["f1"]
+        True
+        """
+        return dict(self.designs[chosen_row(self.problem, self.f, weights, limits)])
+
     def spread(self, k: int) -> "Result":
-        """The same result with `k` designs that stand for its front, the best in each objective among them."""
-        places = spread_places(self.f * self.problem.signs, checks.whole("k", k, 1))
-        return dataclasses.replace(self, **_front(self.problem, self.rows[places]))
+        """The same result with `k` designs that stand for its front, the best in each objective among them.
+
+        >>> from deap_ahx import optimize
+        >>> len(optimize("zdt1", max_evaluations=1000, seed=1).spread(3))
+        3
+        """
+        return self._with(most=min(checks.whole("k", k, 1), max(len(self), 1)))
+
+    def predict(self, designs: Any) -> tuple[Floats, Floats]:
+        """What a Gaussian process of the trials expects of designs that need not have been run.
+
+        It warns if the model predicts an objective badly in cross-validation, or a design lies outside the bounds.
+
+        Args:
+            designs: A dict of variables, a list of those, a DataFrame, or a matrix with a design in each row.
+
+        Returns:
+            The mean and the standard deviation, in your units, with a row for each design and a column for each
+            objective. If the problem is `noisy`, they are those of the true value and not of one reading.
+
+        >>> from deap_ahx import Problem, optimize
+        >>> result = optimize(Problem(lambda x: (x[0], x[0] ** 2), [0], [4]), max_evaluations=100, seed=1)
+        >>> mean, std = result.predict([{"x1": 3.0}])
+        >>> mean.round(1)
+        array([[3., 9.]])
+        """
+        problem = self.problem
+        x = problem.masked(problem.read_x(designs, "designs"))
+        if not np.isfinite(genes := problem.genes_of(x)).all() or np.isnan(x[~np.isnan(problem.x_of(genes))]).any():
+            raise ValueError(f"designs must give each active variable a value that it can take, not {designs!r:.200}")
+        if not (within := within_bounds(problem, x)).all():
+            name = problem.variable_names[within.all(axis=0).argmin()]
+            warn(f"a design has a value of {name} that the problem does not allow, so its prediction may be far off")
+        prediction = self._model.predict(genes)
+        self._warn_if_untrusted()
+        return prediction
+
+    def importance(self) -> dict[str, dict[str, float]]:
+        """For each objective, the share of its variance over the whole space in which each variable has a part.
+
+        These are total Sobol indices of the model behind `predict`, the largest first. Where variables interact,
+        each is credited with the joint effect, so the shares add up to more than 1. It warns as `predict` does.
+
+        >>> from deap_ahx import Problem, optimize
+        >>> result = optimize(Problem(lambda x: (x[0], x[1]), [0, 0], [1, 1]), max_evaluations=100, seed=1)
+        >>> {name: round(share, 1) for name, share in result.importance()["f2"].items()}
+        {'x2': 1.0, 'x1': 0.0}
+        """
+        problem, totals = self.problem, self._model.importance()
+        self._warn_if_untrusted()
+        shares = (zip(problem.variable_names, row, strict=True) for row in totals.tolist())
+        ranked = (dict(sorted(pairs, key=lambda pair: -pair[1])) for pairs in shares)
+        return dict(zip(problem.objective_names, ranked, strict=True))
 
     def to_html(self, path: str | PathLike[str]) -> None:
-        """Write a page on which to explore, filter and choose among all evaluated designs. It works offline."""
-        problem, log, notes = self.problem, self.log, list[str]()
-        columns = {name: column for name, column in log.columns().items() if name != problem.spare_name("failed")}
-        names = list(problem.variable_names), list(problem.objective_names)
-        title, in_order = f"{self.label}, seed {self.seed}", len(log) if self.log.complete else 0
-        write_page(Sheet(title, columns, *names, problem.signs, log.violation, in_order, notes), path)
+        """Write an offline page to the file at `path`, on which to explore, filter and choose among all trials.
+
+        >>> from deap_ahx import optimize
+        >>> optimize("zdt6", max_evaluations=100, seed=1).to_html("front.html")
+        """
+        write_page(of_trials(self.trials, f"{self.label}, seed {self.seed}", self._model), path)
 
     def plot(self, path: str | PathLike[str] | None = None, *, ax: Any = None) -> "Figure":
-        """Draw the front, over the true one for a benchmark. Saves to `path` if given; returns the figure."""
+        """Draw the front, over the true one for a benchmark, and return the figure, which a notebook shows.
+
+        Args:
+            path: A file to save it to.
+            ax: Matplotlib axes to draw on. Three objectives need 3-D ones.
+
+        >>> from deap_ahx import optimize
+        >>> figure = optimize("zdt6", max_evaluations=100, seed=1).plot("front.png")
+        """
         front = self.problem.front() if hasattr(self.problem, "front") else None
         title = self.label + ("" if self.feasible else " (infeasible)")
         return plot_front(self.f, path, front=front, names=self.problem.objective_names, title=title, ax=ax)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        """Write a row for each design: its variables, its objectives, and with constraints its violation."""
-        columns = design_columns(self.problem, self.rows, self.trials.labels)
-        if self.problem.n_constr:
-            columns[self.problem.spare_name("violation")] = np.full(len(self.x), self.violation)
-        write_columns(path, columns)
+        """Write the table of `to_pandas` to the file at `path`. Text that starts like a formula gets an apostrophe.
 
-    def _repr_html_(self) -> str:
-        """For notebooks: the summary, and a few designs."""
-        columns = design_columns(self.problem, self.spread(_SHOWN_DESIGNS).rows, self.trials.labels)
-        names = [*self.problem.objective_names, *self.problem.variable_names[:_SHOWN_VARIABLES]]
-        cells = [[f"{v:.5g}" if isinstance(v, float) else str(v) for v in columns[name]] for name in names]
-        lines = [("th", names), *(("td", row) for row in zip(*cells, strict=True))]
-        rows = ("".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in line) for tag, line in lines)
-        return f"<pre>{html.escape(repr(self))}</pre><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        >>> from deap_ahx import optimize
+        >>> optimize("zdt6", max_evaluations=100, seed=1).to_csv("front.csv")
+        """
+        write_columns(path, self.columns())
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each design: its variables and outputs, and any violation and standard errors.
+
+        >>> from deap_ahx import optimize
+        >>> list(optimize("zdt6", max_evaluations=100, seed=1).to_pandas())[-3:]
+        ['x10', 'f1', 'f2']
+        """
+        import pandas
+
+        return pandas.DataFrame(self.columns())
 
     def __repr__(self) -> str:
-        notes = [f"{len(self.x)} non-dominated designs", f"{self.evaluations:,} evaluations"]
-        if self.failures:
-            notes.append(f"{self.failures:,} failed")
-        if len(self.x) and not self.feasible:
-            notes.append(f"none feasible (violation {self.violation:.4g})")
-        if self.stopped_by in _ENDINGS:
-            notes.append(_ENDINGS[self.stopped_by])
-        ranges = [
-            f"\n  {name}: {column.min():.5g} to {column.max():.5g}"
-            for name, column in zip(self.problem.objective_names, self.f.T, strict=True)
-            if len(column)
-        ]
-        reasons = self.trials.failure_reasons().most_common()
-        ranges += [f"\n  {count:,} failed: {reason:.200}" for reason, count in reasons[:_SHOWN_REASONS]]
-        if others := reasons[_SHOWN_REASONS:]:
-            ranges.append(f"\n  {sum(count for _, count in others):,} failed for other reasons, which `trials` lists")
-        few = self.stopped_by and self.generations is not None and self.generations < _FEW_GENERATIONS
-        hint = '\n  with so few evaluations, algorithm="auto" usually finds a far better front' if few else ""
-        return f"{self.label}, seed {self.seed}: {', '.join(notes)}{''.join(ranges)}{hint}"
+        return summary.as_text(self)
 
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
 
-def _front(problem: Problem, rows: Rows) -> dict[str, Any]:
-    best = rows.best(problem.signs)
-    best = best[np.lexsort(best.values[:, : problem.n_obj].T[::-1])]
-    violation = float(scored(best.values, problem.signs)[1].min(initial=np.inf))
-    return {
-        "x": best.x.copy(),
-        "f": best.values[:, : problem.n_obj].copy(),
-        "violation": violation,
-        "rows": best,
-    }
+    # The rest serves the engine.
+
+    @functools.cached_property
+    def rows(self) -> Rows:
+        """Those of `x` and `f`."""
+        problem = self.problem
+        best = (self._estimates[0] if problem.noisy else self.candidates).best(problem.signs)
+        best = best[np.lexsort(best.values[:, : problem.n_obj].T[::-1])]
+        if self.most is None:
+            return best
+        return best[np.sort(spread_places(best.values[:, : problem.n_obj] * problem.signs, self.most))]
+
+    def columns(self) -> dict[str, Any]:
+        problem = self.problem
+        columns = design_columns(problem, self.rows, self.trials.labels)
+        if problem.n_constr:
+            columns[problem.spare_name("violation")] = np.full(len(self), self.violation)
+        for name, errors in zip(problem.objective_names, self.stderr.T, strict=True) if problem.noisy else ():
+            columns[problem.spare_name(f"{name}_stderr")] = errors
+        return columns
+
+    def checked(self, last_error: str | None) -> "Result":
+        """This result, after a warning if it is of no use."""
+        if self.evaluations and self.failures == self.evaluations and not len(self):
+            cause = f" The last error: {last_error}" if last_error else ""
+            warn(f"all {self.evaluations:,} evaluations failed.{cause}")
+        elif self.stopped_by and len(self) and not self.feasible:
+            warn("no design met the constraints; the result holds the least violating")
+        return self
+
+    @functools.cached_property
+    def _model(self) -> "TrialModel":
+        from deap_ahx.reporting.modelling import TrialModel  # which loads much of scipy
+
+        return TrialModel(self.trials)
+
+    @property
+    def _estimates(self) -> tuple[Rows, Floats]:
+        return self._model.estimates
+
+    def _with(self, **changes: Any) -> "Result":
+        twin = dataclasses.replace(self, **changes)
+        vars(twin).update({name: part for name, part in vars(self).items() if name == "_model"})  # fitted once for all
+        return twin
+
+    def _warn_if_untrusted(self) -> None:
+        if doubts := self._model.doubts():
+            warn(f"{doubts}, so do not rely on its answers for that; more trials may help")

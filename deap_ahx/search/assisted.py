@@ -1,37 +1,52 @@
-"""The assisted search. It keeps a bounded part of what it is told, so its time does not grow with the record."""
+"""The assisted search. It keeps a bounded part of what it is told, so its time does not grow with the table."""
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.arrays import Ints
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.kernels.variation import Box
+from deap_ahx.notices import Once
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import spread_over
 from deap_ahx.search.evolution import Evolution
-from deap_ahx.search.protocol import Pace, Proposals, Request, no_plans
-from deap_ahx.search.screening import Screening
+from deap_ahx.search.protocol import Proposals, Request, no_plans
+from deap_ahx.search.screening import QUICK, THOROUGH, InnerRun, Round
 from deap_ahx.search.settings import Settings
-from deap_ahx.surrogate.models import Surrogate, first_shapes
+from deap_ahx.surrogate.encoding import Encoding
+from deap_ahx.surrogate.gaussian_process import one_thread
+from deap_ahx.surrogate.models import Learnt, first_guess, learn, noise_evidence, restretched
+from deap_ahx.surrogate.surrogate import Observations, Surrogate
+from deap_ahx.trials.noise import ADVICE
 from deap_ahx.trials.rows import Rows, Saved, joined
 
 _BEST, _LATEST, _EARLIEST = 130, 60, 20  # rows that the model learns from; the earliest span the whole box
+_MOST_OUTSIDE = 60  # further rows, from beyond the space
 _MOST_ON_FRONT = 400
 _LEAST_SUCCESSES = 3
+_FIRST_DESIGNS = 6  # before there is a model, and one more for each two variables beyond twelve
+_THOROUGH_UNTIL = 100  # evaluations; until then each one deserves a fit and a search of its own
+_FIT_SAMPLE, _FIT_STEPS = 130, 12  # rows from which hyperparameters are learnt, and steps of L-BFGS
+_GROWTH = 1.15  # of the data, after which the fit starts afresh
+_CLEAR_NOISE, _CLEAR_EVIDENCE = 0.005, 3.0  # a share of the variance; log posterior over the best exact fit
+_ROWS_TO_JUDGE_NOISE = range(20, 130)
 _SEARCH_STREAM = 3
-_LIBRARIES = ThreadpoolController()
 
 
 class Assisted:
     """A `Search`. After `settings.assisted` evaluations it hands over to `evolution`, which has seen them all."""
 
-    def __init__(self, problem: Problem, settings: Settings, box: Box, evolution: Evolution) -> None:
-        self.pop_size, self._settings, self._box, self._signs = settings.pop_size, settings, box, problem.signs
-        self._evolution, self._screening = evolution, Screening(problem.n_obj, settings, box)
-        self._known = self._front = Rows(np.empty((0, problem.n_var)), np.empty((0, problem.n_obj + problem.n_constr)))
-        self._shapes = first_shapes(box, problem.n_obj, problem.n_constr)
-        self._told = self._rounds = self._refined_at = 0
+    def __init__(
+        self, problem: Problem, settings: Settings, box: Box, evolution: Evolution, warn_of_noise: Once
+    ) -> None:
+        self._warn_of_noise = warn_of_noise
+        self.pop_size, self._problem, self._settings, self._signs = settings.pop_size, problem, settings, problem.signs
+        self._evolution, self._encoding = evolution, Encoding(problem)
+        self._runs = InnerRun(problem.n_obj, settings.crossover, box), InnerRun(1, settings.crossover, box)
+        self._front = Rows(np.empty((0, problem.n_var)), np.empty((0, problem.n_obj + problem.n_constr)))
+        self._known = self._outside = self._with_margins(self._front)
+        self._learnt: dict[int, Learnt] = {}
+        self._told = self._fresh_fit_at = 0
         self._handed_over = False
 
     @property
@@ -39,8 +54,8 @@ class Assisted:
         return self._told > 0
 
     def prepare(self) -> None:
-        self._evolution.prepare()
-        self._screening.prepare()
+        for evolution in self._evolution, *(run.evolution for run in self._runs):
+            evolution.prepare()
 
     def population(self) -> Rows:
         return self._evolution.population() if self._handed_over or not len(self._front) else self._front
@@ -49,64 +64,115 @@ class Assisted:
         self._handed_over |= request.pace.begun >= self._settings.assisted
         if self._handed_over:
             return self._evolution.propose(request)
-        self._rounds = request.serial
-        with _LIBRARIES.limit(limits=1, user_api="blas"):  # on such small matrices, threads are five times as slow
-            x = self._designs(request.wanted, request.pace, request.pending)
-        return Proposals(x, no_plans(len(x)))
-
-    def observe(self, rows: Rows) -> None:
-        pass
+        with one_thread():
+            return self._proposals(
+                request, np.random.default_rng([self._settings.seed, _SEARCH_STREAM, request.serial])
+            )
 
     def admit(self, rows: Rows, plans: Ints) -> None:
         self._evolution.admit(rows, plans)
         self._told += len(rows)
         if not self._handed_over:
-            rows = Rows(rows.x, rows.values)
-            front, known = joined([self._front, rows]).best(self._signs), joined([self._known, rows])
-            self._front = front[self._best_places(front, _MOST_ON_FRONT)]
-            kept = np.union1d(self._best_places(known, _BEST), np.arange(min(len(known), _EARLIEST)))
+            front = joined([self._front, Rows(rows.x, rows.values)]).best(self._signs)
+            known = joined([self._known, self._with_margins(rows)])
+            self._front = front[self._best(front, _MOST_ON_FRONT)]
+            kept = np.union1d(self._best(known, _BEST), np.arange(min(len(known), _EARLIEST)))
             self._known = known[np.union1d(kept, np.setdiff1d(np.arange(len(known)), kept)[-_LATEST:])]
 
+    def observe(self, rows: Rows) -> None:
+        self._outside = joined([self._outside, self._with_margins(rows)])[-_MOST_OUTSIDE:]
+
     def saved(self) -> Saved:
-        counts = [self._told, self._rounds, self._refined_at, self._handed_over]
+        tables = {"known": self._known, "front": self._front, "outside": self._outside}
         own = {
-            "known": {"x": self._known.x, "values": self._known.values},
-            "front": {"x": self._front.x, "values": self._front.values},
-            "shapes": self._shapes,
-            "counts": counts,
+            **{key: {"x": rows.x, "values": rows.values} for key, rows in tables.items()},
+            "told": self._told,
+            "fresh_fit_at": self._fresh_fit_at,
+            "handed_over": self._handed_over,
+            "stretches": self._encoding.stretches,
+            "learnt": [[i, each.hyperparameters.tolist(), each.warp] for i, each in self._learnt.items()],
         }
         return {**self._evolution.saved(), "assisted": own}
 
     def restore(self, saved: Saved) -> None:
         self._evolution.restore(saved)
         own = saved["assisted"]
-        self._known, self._front, self._shapes = Rows(**own["known"]), Rows(**own["front"]), own["shapes"]
-        self._told, self._rounds, self._refined_at, self._handed_over = own["counts"]
+        self._known, self._front, self._outside = (Rows(**own[key]) for key in ("known", "front", "outside"))
+        self._told, self._fresh_fit_at, self._handed_over = own["told"], own["fresh_fit_at"], own["handed_over"]
+        self._encoding = self._encoding.with_stretches(own["stretches"])
+        self._learnt = {i: Learnt(np.array(hyperparameters), warp) for i, hyperparameters, warp in own["learnt"]}
 
-    def _designs(self, wanted: int, pace: Pace, pending: Floats) -> Floats:
-        self._rounds += 1
-        rng = np.random.default_rng([self._settings.seed, _SEARCH_STREAM, self._rounds])
+    def _proposals(self, request: Request, rng: np.random.Generator) -> Proposals:
+        problem, pace, thorough = self._problem, request.pace, self._told < _THOROUGH_UNTIL
         # One more design tells a model less and less, so later rounds share one among several.
-        count = max(wanted, self._settings.batch_size, min(1 + self._told // 60, 5))
-        first = min(2 * len(self._box.low) + 2, 10 + len(self._box.low) // 2, pace.budget // 2)
-        missing, left = first - self._told - len(pending), pace.budget - pace.begun
-        f, violation = scored(self._known.values, self._signs)
-        if missing > 0 or np.isfinite(violation).sum() < _LEAST_SUCCESSES:
-            return self._scattered(min(max(missing, count), left), rng)
-        model, (ranked, _) = self._model(), best_by_crowding(f, violation, len(f))
-        front_f, front_violation = scored(self._front.values, self._signs)
-        to_beat = model.normalised(front_f[front_violation == 0])
-        return self._screening.pick(min(count, left), model, self._known.x[ranked], to_beat, pending, rng)
+        count = max(request.wanted, self._settings.batch_size, 1 if thorough else min(1 + self._told // 60, 5))
+        first = min(max(_FIRST_DESIGNS, problem.n_var // 2), 2 * problem.n_var + 2, pace.budget // 2)
+        missing, left = first - self._told - len(self._outside) - len(request.pending), pace.budget - pace.begun
+        rows = joined([self._known, self._outside])
+        seen = Observations(rows.x, rows.values[:, : problem.n_obj] * self._signs, rows.values[:, problem.n_obj :])
+        if missing > 0 or len(seen.genes) < _LEAST_SUCCESSES:
+            count = min(max(missing, count), left)
+            strata = rng.permuted(np.tile(np.arange(count), (problem.n_var, 1)), axis=1).T  # a Latin hypercube
+            return Proposals(
+                spread_over(request.space.box, (strata + rng.random(strata.shape)) / count), no_plans(count)
+            )
+        seen.violation[np.flatnonzero(seen.good) >= len(self._known)] = np.finfo(np.float32).max  # never on the front
+        model = self._model(seen, thorough)
+        front_f, violation = scored(self._front.values, self._signs)
+        unseen = front_f[violation == 0][: 0 if self._told == len(self._known) else None]
+        taken = (
+            self._known.x[:0]
+            if problem.noisy and not self._settings.unique
+            else np.vstack([self._known.x, request.pending])
+        )
+        round_ = Round(model, request.space, self._runs, THOROUGH if thorough else QUICK, rng)
+        x = round_.pick(min(count, left), unseen, request.pending, taken)
+        return Proposals(x, no_plans(len(x)), settled=True)
 
-    def _model(self) -> Surrogate:
-        due = self._told >= min(1.15 * self._refined_at, self._refined_at + 60)
-        self._refined_at = self._told if due else self._refined_at
-        return Surrogate(self._known, self._front, self._signs, self._box, self._shapes, 20 if due else 0)
+    def _model(self, seen: Observations, thorough: bool) -> Surrogate:
+        afresh = self._told >= min(_GROWTH * self._fresh_fit_at, self._fresh_fit_at + 60)
+        targets = {i: target.sample(_FIT_SAMPLE) for i, target in seen.targets.items()}
 
-    def _scattered(self, count: int, rng: np.random.Generator) -> Floats:
-        """A Latin hypercube."""
-        strata = rng.permuted(np.tile(np.arange(count), (len(self._box.low), 1)), axis=1).T
-        return spread_over(self._box, (strata + rng.random(strata.shape)) / count)
+        for i, target in targets.items():
+            if afresh or thorough or i not in self._learnt:
+                before = self._learnt.get(i) or first_guess(self._encoding)
+                steps = _FIT_STEPS * (1 if i in self._learnt else 3)
+                self._learnt[i] = learn(target, self._encoding.inputs(target.genes), before, steps, afresh)
+        if afresh:
+            self._fresh_fit_at = self._told
+        if afresh and self._told <= _FIT_SAMPLE:  # later rows would not change its mind
+            learnt = [self._learnt[i] for i in targets]
+            self._encoding, learnt = restretched(self._encoding, list(targets.values()), learnt, _FIT_STEPS, self._told)
+            self._learnt |= zip(targets, learnt, strict=True)
+        model = Surrogate(seen, self._encoding, self._learnt)
+        if (
+            afresh
+            and len(seen.genes) in _ROWS_TO_JUDGE_NOISE
+            and not (self._problem.noisy or self._warn_of_noise.given)
+        ):
+            self._look_for_noise(model)
+        return model
 
-    def _best_places(self, rows: Rows, count: int) -> Ints:
+    def _look_for_noise(self, model: Surrogate) -> None:
+        inputs = self._encoding.inputs(model.seen.genes)
+        for i, name in enumerate(self._problem.objective_names):
+            target, share = model.seen.targets[i], model.objectives[i].noise_share
+            rounded = len(np.unique(target.y)) < 0.8 * len(target.y)  # steps look like noise, but repeat exactly
+            if (
+                share > _CLEAR_NOISE
+                and not rounded
+                and noise_evidence(target, inputs, self._learnt[i], 3 * _FIT_STEPS) > _CLEAR_EVIDENCE
+            ):
+                self._warn_of_noise(
+                    f"designs that are alike give different values of {name}. If that is noise, {ADVICE}"
+                )
+
+    def _with_margins(self, rows: Rows) -> Rows:
+        """A limit with two ends becomes two constraints, each as smooth as the output itself."""
+        return Rows(
+            rows.x,
+            np.hstack([rows.values[:, : self._problem.n_obj], self._problem.margins(rows.values, rows.all_extras())]),
+        )
+
+    def _best(self, rows: Rows, count: int) -> Ints:
         return np.sort(best_by_crowding(*scored(rows.values, self._signs), count)[0]) if len(rows) else np.arange(0)

@@ -1,109 +1,155 @@
-"""Models of a problem's objectives, constraints and failures."""
+"""A model of one output, and learning how to model several: their warps, their hyperparameters, and the encoding."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from deap_ahx.arrays import Floats
-from deap_ahx.indicators import non_dominated
-from deap_ahx.kernels.scoring import scored
-from deap_ahx.kernels.variation import Box
-from deap_ahx.surrogate.gaussian_process import GaussianProcess, first_shape, refined_shape
-from deap_ahx.trials.rows import Rows
+from deap_ahx.surrogate.encoding import STRETCHES, Encoding
+from deap_ahx.surrogate.gaussian_process import (
+    EXACT,
+    NOISY,
+    GaussianProcess,
+    Inputs,
+    fitted,
+    negative_log_likelihoods,
+    prior_mode,
+)
+from deap_ahx.surrogate.outputs import Warp, warps_for
 
-MOST_LIMITS = 10  # more constraints are modelled in so many groups
-_SHAPE_SAMPLE = 130  # rows from which shapes are learnt
-_LAST_RESORT = -100.0  # a log chance that no gain makes up for
-
-
-def inputs(x: Floats, box: Box) -> Floats:
-    """Genes as shares of their ranges; a choice has a column for each option."""
-    ordered = ~box.unordered & (box.low < box.up)
-    shares = (x[:, ordered] - box.low[ordered]) / (box.up - box.low)[ordered]
-    options = (x[:, [i]] == np.arange(box.up[i] + 1) for i in np.flatnonzero(box.unordered))
-    return np.hstack([shares, *options]) if ordered.any() or box.unordered.any() else np.zeros((len(x), 1))
-
-
-def first_shapes(box: Box, n_obj: int, n_constr: int) -> Floats:
-    """A row for each objective, then for each limit, then for failure."""
-    return np.tile(first_shape(inputs(box.low[None], box).shape[1]), (n_obj + min(n_constr, MOST_LIMITS) + 1, 1))
+_WARP_PRICE = 1.0  # in log likelihood, by which any warp must beat the linear one
+_STRETCH_PRICE = 4.0  # likewise for stretching a variable
+_MOST_STRETCH_TRIALS = 12  # variables in one fit; the others get their turn in later ones
+_LEAST_CROWD = 2  # designs at the low end of a variable, from which stretching it is worth a try
 
 
-class Surrogate:
-    """Predicts objectives in ranges of the front, from its ideal point, and limits that are met at 0 or less."""
+class Target(NamedTuple):
+    """What one model learns from."""
 
-    def __init__(self, rows: Rows, front: Rows, signs: Floats, box: Box, shapes: Floats, refine: int) -> None:
-        """With `refine` steps, improves `shapes` in place. At least one row must have succeeded."""
-        self._box, self._n_obj = box, len(signs)
-        f, violation = scored(rows.values, signs)
-        u, good = inputs(rows.x, box), violation < np.inf
-        self._ideal, self._widths = _frame(f[good], scored(front.values, signs)[0])
-        self._seen = self.normalised(f[good])
-        self._linear_range = 2 * np.maximum(np.median(self._seen, axis=0), 1.0)
-        targets = [(u[good], y) for y in self._damped(self._seen).T]
-        targets += [(u[good], y) for y in _limits(rows.values[good, self._n_obj :]).T]
-        targets.append((u, np.where(good, -1.0, 1.0)))
-        # Where several designs share the best value, it is probably a floor, and promises below it are false.
-        self._floor = np.where((np.abs(self._seen) < 1e-6).sum(axis=0) > 1, 0.0, -np.inf)
-        self._models, self._any_failed = [], not good.all()
-        for k, (known, y) in enumerate(targets):
-            if k < self._n_obj or y.max() > 0:
-                sample = np.linspace(0, len(y) - 1, min(len(y), _SHAPE_SAMPLE)).astype(int)
-                shapes[k] = refined_shape(known[sample], y[sample], shapes[k], refine) if refine else shapes[k]
-                unknown = np.quantile(y, 0.9 if k < self._n_obj else 0.5)  # far from all designs, expect little
-                self._models.append(GaussianProcess(known, y, shapes[k], unknown))
-        self.unexplained = max(model.unexplained for model in self._models[: self._n_obj])
+    genes: Floats
+    y: Floats
+    centre: float | None = None  # for its warps
+    expected: float = 0.5  # the quantile of `y` that it expects far from all designs
 
-    def normalised(self, f: Floats) -> Floats:
-        return (f - self._ideal) / self._widths
+    def sample(self, most: int) -> "Target":
+        rows = np.linspace(0, len(self.y) - 1, min(len(self.y), most)).astype(np.int64)
+        return self._replace(genes=self.genes[rows], y=self.y[rows])
 
-    def span(self, share: float) -> Floats:
-        """For each objective, the normalised value that this share of the designs reach; at least the front's."""
-        return np.maximum(np.quantile(self._seen, share, axis=0), 1.0)
+    def warp(self, index: int) -> Warp:
+        warps = warps_for(self.y, self.centre)
+        return warps[min(index, len(warps) - 1)]
 
-    def predict(self, x: Floats) -> Floats:
-        """Damped objectives, which rank as the true ones do, and the sum of the unmet limits."""
-        u = inputs(x, self._box)
-        means = np.column_stack([model.mean(u) for model in self._models])
-        return np.column_stack(
-            [_blended(np.maximum(means[:, : self._n_obj], self._floor)), means[:, self._n_obj :].clip(0).sum(axis=1)]
+    def warped(self, warp: Warp) -> tuple[Floats, float]:
+        """Less the prior mean, and that mean."""
+        warped = warp(self.y)
+        prior = float(np.sort(warped)[round(self.expected * (len(warped) - 1))])
+        return warped - prior, prior
+
+
+class Learnt(NamedTuple):
+    hyperparameters: Floats
+    warp: int = 0  # an index into `warps_for`
+
+
+class Model:
+    """`process` predicts the warped output less `prior`."""
+
+    def __init__(self, target: Target, inputs: Inputs, learnt: Learnt) -> None:
+        self.warp = target.warp(learnt.warp)
+        y, self.prior = target.warped(self.warp)
+        self.process = GaussianProcess(inputs, y, learnt.hyperparameters)
+        self.unexplained = float(np.mean(self.process.left_out_errors**2) / y.var()) if y.var() else 0.0
+        self.noise_share = self.process.noise_variance / y.var() if y.var() else 0.0
+
+    def output(self, predicted: Floats) -> Floats:
+        """What the process predicts, in the output's own units."""
+        return self.warp.inverse(predicted + self.prior)
+
+
+def first_guess(encoding: Encoding) -> Learnt:
+    return Learnt(prior_mode(encoding.n_var))
+
+
+def learn(target: Target, inputs: Inputs, before: Learnt, steps: int, afresh: bool) -> Learnt:
+    """Improve on `before`. `afresh` also starts from the prior, with noise if that had none, and vice versa."""
+    starts = [before.hyperparameters]
+    if afresh:
+        was_noisy = before.hyperparameters[-1] > (EXACT + NOISY) / 2
+        starts.append(np.append(prior_mode(inputs.n_var)[:-1], EXACT if was_noisy else NOISY))
+    return min((_fit(target, inputs, start, steps) for start in starts), key=lambda each: each[0])[1]
+
+
+def noise_evidence(target: Target, inputs: Inputs, learnt: Learnt, steps: int) -> float:
+    """The log posterior by which this fit beats the best that passes through every reading."""
+    y, theta = target.warped(target.warp(learnt.warp))[0], learnt.hyperparameters
+    rough = np.concatenate([theta[: inputs.n_var] - 2, theta[inputs.n_var : -1], [EXACT]])  # with short length scales
+    exact = min(fitted(inputs, y, start, steps, EXACT).loss for start in (rough, np.append(theta[:-1], EXACT)))
+    return exact - fitted(inputs, y, theta, 1).loss
+
+
+def restretched(
+    encoding: Encoding, targets: Sequence[Target], learnt: Sequence[Learnt], steps: int, turn: int
+) -> tuple[Encoding, list[Learnt]]:
+    """Stretch variables more or less, if the models then explain the outputs better. `turn` varies what is tried."""
+
+    def refitted(trial: Encoding, starts: Sequence[Learnt]) -> tuple[float, Encoding, list[Learnt]]:
+        fits = [
+            _fit(each, trial.inputs(each.genes), its.hyperparameters, steps)
+            for each, its in zip(targets, starts, strict=True)
+        ]
+        return sum(loss for loss, _ in fits) + _price(trial), trial, [its for _, its in fits]
+
+    if not len(encoding.stretchable):
+        return encoding, list(learnt)
+    trials = {each.stretches.tobytes(): each for each in _promising_stretches(encoding, targets, turn)}
+    trials.pop(encoding.stretches.tobytes(), None)
+    fresh = [first_guess(encoding)] * len(targets)  # the old hyperparameters have learnt to live without the stretch
+    outcomes = [refitted(encoding, learnt), *(refitted(trial, fresh) for trial in trials.values())]
+    return min(outcomes, key=lambda each: each[0])[1:]
+
+
+def _fit(target: Target, inputs: Inputs, start: Floats, steps: int) -> tuple[float, Learnt]:
+    """With the warp that suits `start` best. Returns the loss too."""
+    if not np.ptp(target.y):
+        return 0.0, Learnt(start)
+    columns, prices = _warped_columns(target)
+    warp = int((negative_log_likelihoods(inputs, columns, start) + prices).argmin())
+    fit = fitted(inputs, columns[:, warp], start, steps)
+    return fit.loss + prices[warp], Learnt(fit.hyperparameters, warp)
+
+
+def _warped_columns(target: Target) -> tuple[Floats, Floats]:
+    """The values under each warp, and what to add to the loss of each so that they can be compared."""
+    warps = warps_for(target.y, target.centre)
+    prices = [_WARP_PRICE * (i > 0) - warp.log_slope(target.y) for i, warp in enumerate(warps)]
+    return np.column_stack([target.warped(warp)[0] for warp in warps]), np.array(prices)
+
+
+def _price(encoding: Encoding) -> float:
+    return _STRETCH_PRICE * np.count_nonzero(encoding.stretches)
+
+
+def _promising_stretches(encoding: Encoding, targets: Sequence[Target], turn: int) -> list[Encoding]:
+    """The best change to one variable, judged without fitting, and a stretch of all that are crowded low down."""
+    varied = [(each.genes, *_warped_columns(each)) for each in targets if np.ptp(each.y)]
+    theta = prior_mode(encoding.n_var)
+
+    def loss(trial: Encoding) -> float:
+        fits = (
+            negative_log_likelihoods(trial.inputs(genes), columns, theta) + prices for genes, columns, prices in varied
         )
+        return sum(each.min() for each in fits) + _price(trial)
 
-    def outlook(self, x: Floats, draws: Floats) -> tuple[Floats, Floats]:
-        """Normalised objectives for each row of standard normal `draws`, and the log of the chance to be feasible."""
-        u, n_obj = inputs(x, self._box), self._n_obj
-        means, deviations = (
-            np.column_stack(part) for part in zip(*((m.mean(u), m.deviation(u)) for m in self._models), strict=True)
-        )
-        damped = means[:, :n_obj] + draws[:, None] * deviations[:, :n_obj]
-        feasible = log_ndtr(-means[:, n_obj:] / (deviations[:, n_obj:] + 1e-9)).sum(axis=1)
-        if self._any_failed:  # a failure teaches the objectives' models nothing, so their promise there never fades
-            feasible += _LAST_RESORT * (means[:, -1] + deviations[:, -1] > 0)
-        return self._linear_range * np.sinh(np.clip(np.maximum(damped, self._floor), -30, 30)), feasible
+    def changed(indices: Any, stretch: float) -> Encoding:
+        stretches = encoding.stretches.copy()
+        stretches[indices] = stretch
+        return encoding.with_stretches(stretches)
 
-    def _damped(self, normalised: Floats) -> Floats:
-        """Penalties and other outliers would bend the whole model."""
-        return np.arcsinh(np.clip(normalised / self._linear_range, -100, 100))
-
-
-def _blended(f: Floats) -> Floats:
-    """With a little of the others in each objective, a tiny gain in one no longer excuses a large loss in another."""
-    return f + 0.03 * f.sum(axis=1, keepdims=True)
-
-
-def _frame(f: Floats, front: Floats) -> tuple[Floats, Floats]:
-    """The front's ideal point and ranges. A front of few points says little, so all designs set a least range."""
-    ideal = front.min(axis=0)
-    spans = np.ptp(front, axis=0)
-    front = front[non_dominated(_blended((front - ideal) / np.where(spans > 0, spans, 1.0)))]
-    usual = np.abs(np.median(f, axis=0) - ideal)
-    widths = np.maximum(front.max(axis=0) - ideal, usual * (len(front) < 4))
-    widths = np.where(widths > 0, widths, np.ptp(f, axis=0))
-    return ideal, np.where(widths > 0, widths, 1.0)
-
-
-def _limits(g: Floats) -> Floats:
-    g = np.clip(g, -1e100, None)
-    sizes = np.median(np.abs(g), axis=0)
-    damped = np.arcsinh(np.clip(g / np.where(sizes > 0, sizes, 1.0), -100, 100))
-    groups = [damped[:, k::MOST_LIMITS].max(axis=1) for k in range(min(g.shape[1], MOST_LIMITS))]
-    return np.column_stack(groups) if groups else damped
+    tried = np.roll(encoding.stretchable, -turn * _MOST_STRETCH_TRIALS)[:_MOST_STRETCH_TRIALS]
+    singles = [changed(i, stretch) for i in tried for stretch in STRETCHES if stretch != encoding.stretches[i]]
+    crowded = encoding.at_low_end(targets[0].genes).sum(axis=0) >= _LEAST_CROWD
+    return [
+        min([encoding, *singles], key=loss),
+        min((changed(crowded, stretch) for stretch in STRETCHES[2:]), key=loss),
+    ]

@@ -14,7 +14,7 @@ from deap_ahx.arrays import Floats
 from deap_ahx.evaluators.workers import Failed
 from deap_ahx.files import anchored
 from deap_ahx.notices import warn
-from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.problem import UNBOUNDED, Problem
 from deap_ahx.tables.states import COMPLETE
 from deap_ahx.tools import tracking
 from deap_ahx.tools.individuals import Individual, fitness_weights
@@ -200,8 +200,8 @@ class _TrackedMap:
 
 def _problem_of(individual: Individual) -> Problem:
     """A toolbox states no bounds, so the table takes any number."""
-    weights, widest = fitness_weights(individual), np.finfo(np.float64).max / 4
-    return Problem(None, -widest, widest, n_var=len(individual), n_obj=len(weights), maximize=weights > 0)
+    weights = fitness_weights(individual)
+    return Problem(None, -UNBOUNDED, UNBOUNDED, n_var=len(individual), n_obj=len(weights), maximize=weights > 0)
 
 
 def _design(problem: Problem, individual: Individual) -> Floats:

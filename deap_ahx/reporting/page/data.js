@@ -1,48 +1,62 @@
-// The evaluations, and what the views share.
+// The trials, and what the views share.
 const data = JSON.parse(document.getElementById("data").textContent);
-const [FRONT, DOMINATED, INFEASIBLE, FAILED] = [0, 1, 2, 3];
-const STATUSES = ["front", "dominated", "infeasible", "failed"];
-const COLORS = ["#0b6fb8", "#b5b5b5", "#d9581e", "#222"], GOLD = "#f2b705";
-const PAGE_SIZE = 50;
+const [FRONT, DOMINATED, INFEASIBLE, FAILED, PENDING, ABANDONED, OUTSIDE] = [0, 1, 2, 3, 4, 5, 6];
+const STATUSES = ["front", "dominated", "infeasible", "failed", "pending", "abandoned", "outside the space"];
+const COLORS = ["#0b6fb8", "#b5b5b5", "#d9581e", "#222222", "#1b9467", "#cccccc", "#8e52b3"], GOLD = "#f2b705", PINK = "#c2188b";
+const PAGE_SIZE = 50, MOST_TICKS = 12;
 const CONFIG = { displaylogo: false, responsive: true, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+const STILL = { displayModeBar: false, responsive: true };
 
 const element = (selector) => document.querySelector(selector);
-const created = (tag, properties) => Object.assign(document.createElement(tag), properties);
+function created(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
 const counted = (number) => number.toLocaleString("en");
 // Plotly reads tags in its labels, so names are escaped to stay text.
 const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 const shortened = (text) => (text.length > 18 ? `${text.slice(0, 17)}…` : text);
 
+function briefly(number, digits) {
+  const size = Math.abs(number);
+  if (size && (size < (digits > 2 ? 1e-4 : 0.01) || size >= 1e6)) return number.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
+  return String(size >= 10 ** digits ? Math.round(number) : +number.toPrecision(digits));
+}
+
 // A column has `values` to show and `numbers` to draw. Text is drawn by its place among the column's `labels`.
-function unpacked({ name, bytes, texts }) {
-  if (texts) {
-    const labels = [...new Set(texts)].sort(), places = new Map(labels.map((label, place) => [label, place]));
-    return { name, labels, values: texts, numbers: texts.map((text) => places.get(text)) };
+function unpacked({ bytes, texts, order, ...column }) {
+  if (!texts) {
+    const binary = atob(bytes), buffer = new Uint8Array(binary.length);
+    for (let i = 0; i < binary.length; i++) buffer[i] = binary.charCodeAt(i);
+    const numbers = new Float64Array(buffer.buffer);
+    if (!order) return { ...column, values: numbers, numbers };
+    texts = Array.from(numbers, (number) => order.find((label) => +label === number) ?? "");
   }
-  const binary = atob(bytes), buffer = new Uint8Array(binary.length);
-  for (let i = 0; i < binary.length; i++) buffer[i] = binary.charCodeAt(i);
-  const numbers = new Float64Array(buffer.buffer);
-  return { name, values: numbers, numbers };
+  const labels = order ?? [...new Set(texts)].sort(), places = new Map(labels.map((label, place) => [label, place]));
+  return { ...column, labels, values: texts, numbers: texts.map((text) => places.get(text) ?? places.get(text || "None") ?? NaN) };
 }
 
 const columns = data.columns.map(unpacked);
 const named = (name) => columns.find((column) => column.name === name);
+const isEmpty = (column) => !column.labels && column.numbers.every(Number.isNaN);
 const objectives = data.objectives.map(named), variables = data.variables.map(named);
-const others = columns.filter((column) => !objectives.includes(column) && !variables.includes(column));
-const rowColumn = unpacked({ name: "row", bytes: "" });
-rowColumn.values = rowColumn.numbers = data.rows.map((row) => row + 1);
+const rowNumbers = data.rows.map((row) => row + 1);
+const idColumn = named(data.roles.trial) ?? { name: "row", values: rowNumbers, numbers: rowNumbers };
+const others = columns.filter((column) => ![idColumn, ...objectives, ...variables].includes(column) && !isEmpty(column));
 const statusColumn = unpacked({ name: "status", texts: data.status.map((status, row) => (row === data.suggested ? "suggested" : STATUSES[status])) });
-const listed = [rowColumn, statusColumn, ...objectives, ...variables, ...others];
+const listed = [idColumn, ...objectives, statusColumn, ...variables, ...others];
 const everyRow = data.rows.map((_, row) => row);
-const state = { ranges: new Map(), sortBy: (!data.counts[FRONT] && named("violation")) || objectives[0], descending: false, shown: PAGE_SIZE };
+const state = {
+  ranges: new Map(), typed: [], picked: null, shown: PAGE_SIZE,
+  sortBy: (!data.counts[FRONT] && named("violation")) || objectives[0], descending: false,
+};
 
-const inScope = (row) => element("#scope").value === "all" || data.status[row] === FRONT;
+const titleOf = (row) => `${idColumn.name} ${idColumn.values[row]}`;
 
-function passes(row) {
-  for (const [column, [least, most]] of state.ranges) {
-    if (!(least <= column.numbers[row] && column.numbers[row] <= most)) return false;
-  }
-  return true;
+function shown(column, row) {
+  const value = column.values[row];
+  return column.labels || Number.isInteger(value) ? String(value) : isNaN(value) ? "" : briefly(value, 5);
 }
 
 function extent(numbers, rows) {
@@ -51,4 +65,18 @@ function extent(numbers, rows) {
     if (isFinite(numbers[row])) [least, most] = [Math.min(least, numbers[row]), Math.max(most, numbers[row])];
   }
   return [least, most];
+}
+
+// Where a number lies along its column's axis, and back.
+const placed = (column, number) => (column.log ? Math.log10(number) : number);
+const unplaced = (column, place) => (column.log ? 10 ** place : place);
+
+// The settings of a Plotly axis: logarithmic if the variable is, and marked with the values that it can take.
+function plotlyAxis(column, most = MOST_TICKS) {
+  const axis = { type: column.log ? "log" : "linear", zeroline: false, automargin: true, exponentformat: "e" };
+  const marks = column.labels?.map((label, i) => [i, plain(shortened(label))]) ?? column.ticks?.map((tick) => [tick, briefly(tick, 4)]);
+  if (!marks) return axis;
+  const every = column.labels && !column.ordered ? Math.ceil(marks.length / 30) : Math.ceil(marks.length / most);
+  const kept = marks.filter((_, i) => i % every === 0);
+  return { ...axis, tickvals: kept.map(([number]) => number), ticktext: kept.map(([, text]) => text) };
 }

@@ -1,42 +1,62 @@
 // Wiring the views together.
 function drawAll() {
   drawTable();
+  drawDetails();
   return Promise.all([drawScatter(), drawParallel()]);
 }
 
-function startAfresh() {
+function pick(row) {
+  state.picked = row;
+  drawAll();
+}
+
+function onScope() {
   state.ranges.clear();
   layOutAxes(drawAll);
   return drawAll();
 }
 
 const total = data.counts.reduce((a, b) => a + b);
-element("#summary").textContent = `${counted(total)} designs: ${data.counts.map((count, status) => count && `${counted(count)} ${status ? STATUSES[status] : "on the front"}`).filter(Boolean).join(", ")}.`;
-if (data.counts[FAILED]) data.notes.push("Failed designs have no objectives: choose two variables as axes to see where they lie.");
+const parts = data.counts.map((count, status) => count && `${counted(count)} ${status ? STATUSES[status] : "on the front"}`).filter(Boolean);
+element("#summary").textContent = total ? `${counted(total)} designs: ${parts.join(", ")}.` : "There are no trials yet.";
+element("#failures").textContent = failureReasons();
 element("#notes").textContent = data.notes.join(" ");
 for (const selector of ["#across", "#up"]) {
   element(selector).append(...plottable.map((column) => new Option(column.name)));
-  element(selector).onchange = onOtherAxes;
+  element(selector).onchange = () => {
+    openView();
+    drawScatter();
+  };
 }
 element("#up").selectedIndex = objectives.length > 1 ? 1 : 0;
 element("#across").selectedIndex = objectives.length > 1 ? 0 : plottable.length - 1;
-element("thead tr").append(...listed.map((column) => {
-  const head = created("th"), button = created("button", { textContent: column.name });
-  head.onclick = () => {
+element("#table thead tr").append(...listed.map((column) => {
+  const onclick = () => {
     Object.assign(state, { descending: state.sortBy === column && !state.descending, sortBy: column });
     drawTable();
   };
-  head.append(button);
-  return head;
+  return created("th", { onclick }, created("button", { textContent: column.name }));
 }));
-element("#scope").value = data.counts[FRONT] ? "front" : "all";
-element("#scope").onchange = element("#clear").onclick = startAfresh;
+element("#scope").value = data.counts[FRONT] > 1 ? "front" : "all";
+element("#scope").onchange = onScope;
+element("#query").placeholder = exampleQuery();
+element("#query").oninput = () => {
+  readQuery();
+  drawAll();
+};
+element("#clear").onclick = () => {
+  element("#query").value = "";
+  readQuery();
+  onScope();
+};
 element("#download").onclick = download;
 element("#more").onclick = () => {
   state.shown += 10 * PAGE_SIZE;
   drawTable();
 };
-Promise.all([drawGrowth(), startAfresh()]).then(() => {
+openView();
+Promise.all([drawGrowth(), startModel(), onScope()]).then(() => {
   element("#scatter").on("plotly_relayout", onZoom);
+  element("#scatter").on("plotly_click", ({ points }) => pick(points[0].customdata));
   document.body.dataset.ready = "true";
 });

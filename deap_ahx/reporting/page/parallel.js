@@ -1,5 +1,5 @@
 // Parallel coordinates, whose axes filter every view. They are plain lines, since Plotly's own kind needs WebGL.
-const MOST_VARIABLE_AXES = 30, MOST_ROOMY_AXES = 20, MOST_LINES = 400, MOST_LABELS = 12;
+const MOST_VARIABLE_AXES = 30, MOST_ROOMY_AXES = 20, MOST_LINES = 400;
 const LEAST_DRAG = 0.01; // of an axis; a shorter one is a click, which clears the axis
 let axes = [];
 
@@ -7,24 +7,22 @@ let axes = [];
 function axisOf(column, rows, crowded) {
   let [least, most] = column.labels ? [-0.5, column.labels.length - 0.5] : extent(column.numbers, rows);
   if (least > most) least = most = 0;
-  const share = (number) => (most > least ? (number - least) / (most - least) : 0.5);
-  const number = (share) => (most > least ? least + share * (most - least) : least);
+  const [start, end] = [least, most].map((number) => placed(column, number));
+  const share = (number) => (most > least ? (placed(column, number) - start) / (end - start) : 0.5 + 0 * number);
+  const number = (share) => (most > least ? unplaced(column, start + share * (end - start)) : least);
   // Close ends need more digits to tell them apart.
   const more = most > least ? Math.round(Math.log10(Math.abs(most) / (most - least))) : 1;
   const text = (value) => briefly(value, (crowded ? 2 : 3) + Math.min(Math.max(more, 0), 6));
   return { column, share, number, text, ends: most > least ? [least, most] : [least] };
 }
 
-function briefly(number, digits) {
-  const size = Math.abs(number);
-  if (size && (size < (digits > 2 ? 1e-4 : 0.01) || size >= 1e6)) return number.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
-  return String(size >= 10 ** digits ? Math.round(number) : +number.toPrecision(digits));
-}
-
 function axisElement(axis, onFilter) {
   const { column } = axis, track = created("div", { className: "track" }), brush = created("div", { className: "brush", hidden: true });
-  const every = Math.ceil(column.labels?.length / MOST_LABELS);
-  const marks = column.labels?.map((label, i) => [i, shortened(label)]).filter(([i]) => i % every === 0) ?? axis.ends.map((end) => [end, axis.text(end)]);
+  const every = Math.ceil(column.labels?.length / MOST_TICKS);
+  // Between the ends, an ordered variable shows those of its values that have room.
+  const between = (column.ticks ?? []).filter((tick) => 0.08 < axis.share(tick) && axis.share(tick) < 0.92);
+  const roomy = between.reduce((kept, tick) => (kept.length && Math.abs(axis.share(tick) - axis.share(kept.at(-1))) < 0.1 ? kept : [...kept, tick]), []);
+  const marks = column.labels?.map((label, i) => [i, shortened(label)]).filter(([i]) => i % every === 0) ?? [...axis.ends, ...roomy].map((end) => [end, axis.text(end)]);
   track.append(brush, ...marks.map(([number, textContent]) => {
     const share = axis.share(number);
     return created("span", { textContent, className: { 0: "bottom", 1: "top" }[share] ?? "", style: `bottom: ${100 * share}%` });
@@ -55,15 +53,15 @@ function axisElement(axis, onFilter) {
   return whole;
 }
 
-const drawableRows = () => everyRow.filter((row) => inScope(row) && data.status[row] !== FAILED);
+const drawableRows = () => everyRow.filter((row) => inScope(row) && data.status[row] !== ABANDONED);
 
 function layOutAxes(onFilter) {
   const rows = drawableRows();
-  const drawn = [...variables.slice(0, MOST_VARIABLE_AXES), ...objectives];
+  const drawn = [...objectives, ...variables.slice(0, MOST_VARIABLE_AXES)];
   axes = drawn.map((column) => axisOf(column, rows, drawn.length > MOST_ROOMY_AXES));
   element("#axes").replaceChildren(...axes.map((axis) => axisElement(axis, onFilter)));
   const letters = Math.max(...axes.map(({ column }) => Math.min(column.name.length, 10)));
-  element("#parallel").style.minWidth = `${Math.max(38, 8 * letters) * axes.length}px`;
+  element("#parallel").style.minWidth = `${Math.max(44, 8 * letters) * axes.length}px`;
 }
 
 function drawParallel() {
@@ -77,11 +75,12 @@ function drawParallel() {
   });
   const drawn = sample(kept), traces = [
     trace(sample(drawable.filter((row) => !passes(row))), "#eee", 1),
-    ...[INFEASIBLE, DOMINATED, FRONT].map((status) => trace(drawn.filter((row) => data.status[row] === status), `${COLORS[status]}80`, 1)),
+    ...[INFEASIBLE, DOMINATED, FRONT, PENDING, FAILED, OUTSIDE].map((status) => trace(drawn.filter((row) => data.status[row] === status), `${COLORS[status]}80`, 1)),
     trace(kept.filter((row) => row === data.suggested), GOLD, 3),
+    trace(state.picked === null ? [] : [state.picked], PINK, 3),
   ];
   const left = [stride(kept) > 1 && `one line in ${stride(kept)} is drawn`, variables.length > MOST_VARIABLE_AXES && `the first ${MOST_VARIABLE_AXES} variables are drawn`];
-  element("#clear + .hint").textContent = ["Drag along an axis to keep a range, or click it to clear it", ...left.filter(Boolean)].join("; ") + ".";
+  element("#filter-hint").textContent = ["Type conditions parted by commas, or drag along an axis to keep a range and click it to clear it", ...left.filter(Boolean)].join("; ") + ".";
   const layout = { xaxis: { visible: false, range: [-0.5, axes.length - 0.5] }, yaxis: { visible: false, range: [0, 1] }, showlegend: false, margin: { t: 0, r: 0, b: 0, l: 0 } };
   return Plotly.react("lines", traces, layout, { staticPlot: true, responsive: true });
 }

@@ -1,22 +1,35 @@
 // The designs on two chosen axes, and the growth of the hypervolume.
-const MARKERS = [{ size: 6 }, { size: 4 }, { size: 5, symbol: "triangle-up", opacity: 0.6 }, { size: 6, symbol: "x" }];
+const MARKERS = [
+  { size: 7 }, { size: 5 }, { size: 6, symbol: "triangle-up", opacity: 0.6 }, { size: 7, symbol: "x" },
+  { size: 8, symbol: "circle-open" }, { size: 6, symbol: "square-open" }, { size: 6, symbol: "diamond", opacity: 0.6 },
+];
 const FEW_POINTS = 2000;
 const FRAME = 140; // pixels of the picture's width or height that margins and padding take
-const plottable = [...objectives, ...variables, ...others.filter((column) => !column.labels), rowColumn];
-const ticks = (column) => (column.labels ? { tickvals: column.labels.map((_, i) => i), ticktext: column.labels.map((label) => plain(shortened(label))) } : {});
+const REACH = 1.5; // ranges of the front beyond its worst values, within which feasible designs are in the opening view
+const plottable = [...objectives, ...variables, ...others.filter((column) => !column.labels), idColumn];
 const titled = (column) => plain(column.name) + (data.maximized.includes(column.name) ? " (more is better)" : "");
-let zoom = []; // for each axis, the range that the user has chosen, if any
+const chosenAxes = () => ["#across", "#up"].map((selector) => plottable[element(selector).selectedIndex]);
+let zoom = []; // for each axis, the range in view, or nothing if that is all
+
+// An objective's axis opens on the front and the feasible designs near it, so that outliers do not squeeze them.
+function openingRange(column) {
+  const rowsOf = (...statuses) => everyRow.filter((row) => statuses.includes(data.status[row]));
+  if (!objectives.includes(column) || !data.counts[FRONT]) return undefined;
+  const feasible = rowsOf(FRONT, DOMINATED), [least, most] = extent(column.numbers, rowsOf(FRONT));
+  const gaps = feasible.map((row) => Math.abs(column.numbers[row] - least)).sort((a, b) => a - b);
+  const reach = REACH * (most > least && data.counts[FRONT] > 2 ? most - least : gaps[Math.floor(0.75 * gaps.length)]);
+  const [low, high] = extent(column.numbers, feasible.filter((row) => least - reach <= column.numbers[row] && column.numbers[row] <= most + reach));
+  const margin = 0.06 * (high - low) + Math.max(extent(named(column.errors)?.numbers ?? [], rowsOf(FRONT))[1], 0);
+  return high > low ? [low - margin, high + margin] : undefined;
+}
 
 // Of the points in view that would cover each other, only one is drawn. So SVG is quick enough, and no WebGL is needed.
 function distinguishable(rows, sides, markerSize) {
   if (rows.length <= FEW_POINTS) return rows;
   const { clientWidth, clientHeight } = element("#scatter"), taken = new Set();
-  const [across, up] = sides.map(({ numbers, range: [start, end] }, i) => {
+  const [across, up] = sides.map(({ share }, i) => {
     const cells = Math.ceil(([clientWidth, clientHeight][i] - FRAME) / markerSize);
-    return (row) => {
-      const share = (numbers[row] - start) / (end - start || 1);
-      return 0 <= share && share <= 1 ? Math.floor(share * cells) : NaN;
-    };
+    return (row) => (0 <= share(row) && share(row) <= 1 ? Math.floor(share(row) * cells) : NaN);
   });
   return rows.filter((row) => {
     const cell = across(row) * 1e4 + up(row);
@@ -25,23 +38,33 @@ function distinguishable(rows, sides, markerSize) {
 }
 
 function drawScatter() {
-  const [across, up] = ["#across", "#up"].map((selector) => plottable[element(selector).selectedIndex]);
-  const rows = everyRow.filter(passes), placed = rows.filter((row) => isFinite(across.numbers[row] + up.numbers[row]));
-  const trace = (name, own, marker) => ({
-    mode: "markers", name, marker,
-    x: own.map((row) => across.numbers[row]), y: own.map((row) => up.numbers[row]),
-    customdata: own.map((row) => data.rows[row] + 1), hovertemplate: "row %{customdata}: %{x}, %{y}",
+  const [across, up] = chosenAxes(), rows = everyRow.filter(passes);
+  const drawable = rows.filter((row) => isFinite(across.numbers[row] + up.numbers[row]));
+  const bars = (column, own) => column.errors && { array: own.map((row) => named(column.errors).numbers[row]), color: `${COLORS[FRONT]}70`, thickness: 1, width: 0 };
+  const trace = (name, own, marker, withBars) => ({
+    mode: "markers", name, marker, customdata: own, text: own.map((row) => plain(titleOf(row))),
+    x: own.map((row) => across.numbers[row]), y: own.map((row) => up.numbers[row]), hovertemplate: "%{text}: %{x}, %{y}<extra></extra>",
+    ...(withBars && { error_x: bars(across, own) || { visible: false }, error_y: bars(up, own) || { visible: false } }),
   });
-  const sides = [across, up].map(({ numbers }, i) => ({ numbers, range: zoom[i] ?? extent(numbers, placed) }));
-  const traces = [DOMINATED, INFEASIBLE, FAILED, FRONT].filter((status) => data.counts[status]).map((status) => {
+  const sides = [across, up].map((column, i) => {
+    const [start, end] = zoom[i] ?? extent(column.numbers, drawable).map((number) => placed(column, number));
+    return { share: (row) => (placed(column, column.numbers[row]) - start) / (end - start || 1) };
+  });
+  const traces = [DOMINATED, OUTSIDE, ABANDONED, INFEASIBLE, FAILED, PENDING, FRONT].filter((status) => data.counts[status]).map((status) => {
     const own = rows.filter((row) => data.status[row] === status), marker = { ...MARKERS[status], color: COLORS[status] };
     const drawn = distinguishable(own, sides, marker.size);
-    return trace(`${STATUSES[status]} (${counted(own.length)})`, drawn.length ? drawn : own.slice(0, 1), marker); // or it leaves the legend
+    return trace(`${STATUSES[status]} (${counted(own.length)})`, drawn.length ? drawn : own.slice(0, 1), marker, status === FRONT); // or it leaves the legend
   });
   traces.push(trace("suggested", rows.filter((row) => row === data.suggested), { color: GOLD, size: 16, symbol: "star", line: { width: 1 } }));
-  const axis = (column) => ({ title: { text: titled(column) }, zeroline: false, automargin: true, ...ticks(column) });
-  const layout = { xaxis: axis(across), yaxis: axis(up), showlegend: true, legend: { orientation: "h", y: 1.02, yanchor: "bottom" }, margin: { t: 50, r: 10, b: 45, l: 55 } };
-  return Plotly.react("scatter", traces, { ...layout, uirevision: `${across.name}\n${up.name}` }, { ...CONFIG, doubleClick: "autosize" });
+  traces.push(trace("picked", rows.filter((row) => row === state.picked), { color: PINK, size: 17, symbol: "circle-open", line: { width: 2.5 } }));
+  const beyond = drawable.filter((row) => sides.some(({ share }) => share(row) < 0 || share(row) > 1)).length, unplaceable = rows.length - drawable.length;
+  element("#beyond").textContent = [
+    beyond && `${counted(beyond)} more beyond this view; double-click to see all.`,
+    unplaceable && `${counted(unplaceable)} without these values; choose two variables as axes to see where they lie.`,
+  ].filter(Boolean).join(" ");
+  const axis = (column, i) => ({ title: { text: titled(column) }, ...plotlyAxis(column), ...(zoom[i] ? { range: [...zoom[i]], autorange: false } : { autorange: true }) });
+  const layout = { xaxis: axis(across, 0), yaxis: axis(up, 1), showlegend: true, legend: { orientation: "h", y: 1.02, yanchor: "bottom" }, margin: { t: 60, r: 10, b: 45, l: 55 } };
+  return Plotly.react("scatter", traces, { ...layout, hovermode: "closest", uirevision: `${across.name}\n${up.name}` }, { ...CONFIG, doubleClick: "autosize" });
 }
 
 function onZoom() {
@@ -50,9 +73,8 @@ function onZoom() {
   drawScatter();
 }
 
-function onOtherAxes() {
-  zoom = [];
-  drawScatter();
+function openView() {
+  zoom = chosenAxes().map(openingRange);
 }
 
 function drawGrowth() {
@@ -60,6 +82,6 @@ function drawGrowth() {
   const x = data.growth.map(([count]) => count), y = data.growth.map(([, share]) => share);
   const quarter = y.at(-1) - y[x.findLastIndex((count) => count <= 0.75 * x.at(-1))];
   element("#verdict").textContent = isNaN(quarter) ? "" : `The last quarter of the run added ${(100 * quarter).toFixed(2)}%.`;
-  const layout = { xaxis: { title: { text: "evaluations" }, rangemode: "tozero" }, yaxis: { title: { text: "share of the final hypervolume" }, tickformat: ".0%", range: [0, 1.03] }, margin: { t: 20, r: 10, b: 65, l: 60 } };
-  return Plotly.newPlot("growth", [{ x, y, mode: "lines", line: { color: COLORS[FRONT] } }], layout, CONFIG);
+  const layout = { xaxis: { title: { text: "evaluations" }, rangemode: "tozero" }, yaxis: { title: { text: "share of the final hypervolume" }, tickformat: ".0%", range: [0, 1.03] }, margin: { t: 10, r: 10, b: 45, l: 60 } };
+  return Plotly.newPlot("growth", [{ x, y, mode: "lines", line: { color: COLORS[FRONT] } }], layout, STILL);
 }

@@ -6,29 +6,24 @@ function tableRows() {
 
 function drawTable() {
   const rows = tableRows();
-  const cell = (column, row) => {
-    const value = column.values[row], cell = created("td");
-    cell.textContent = column.labels || Number.isInteger(value) ? value : isNaN(value) ? "" : +value.toPrecision(5);
-    cell.title = value;
-    return cell;
-  };
-  const shown = rows.slice(0, state.shown);
-  if (rows.includes(data.suggested) && !shown.includes(data.suggested)) shown.unshift(data.suggested);
-  element("tbody").replaceChildren(...shown.map((row) => {
-    const line = created("tr");
-    line.className = row === data.suggested ? "suggested" : "";
-    line.append(...listed.map((column) => cell(column, row)));
-    return line;
+  const cell = (column, row) => created("td", { textContent: shown(column, row), title: column.values[row] });
+  const first = rows.slice(0, state.shown), pinned = [...new Set([state.picked, data.suggested])];
+  const above = pinned.filter((row) => !first.includes(row) && (rows.includes(row) || (row !== null && row === state.picked)));
+  element("#table tbody").replaceChildren(...[...above, ...first].map((row) => {
+    const className = row === state.picked ? "picked" : row === data.suggested ? "suggested" : "";
+    const onkeydown = (event) => event.key === "Enter" && pick(row);
+    return created("tr", { className, tabIndex: 0, onclick: () => pick(row), onkeydown }, ...listed.map((column) => cell(column, row)));
   }));
-  document.querySelectorAll("th").forEach((head, i) => (head.ariaSort = listed[i] !== state.sortBy ? "none" : state.descending ? "descending" : "ascending"));
-  element("#count").textContent = `${counted(rows.length)} ${rows.length === 1 ? "design" : "designs"}`;
+  document.querySelectorAll("#table th").forEach((head, i) => (head.ariaSort = listed[i] !== state.sortBy ? "none" : state.descending ? "descending" : "ascending"));
+  const pending = rows.filter((row) => data.status[row] === PENDING).length, done = rows.length - pending;
+  element("#count").textContent = `${counted(done)} ${done === 1 ? "design" : "designs"}${pending ? `, and ${counted(pending)} pending` : ""}`;
   element("#more").hidden = rows.length <= state.shown;
 }
 
 function download() {
   // A spreadsheet would run text that starts like a formula.
   const quoted = (text) => `"${(/^ *[=+\-@\t\r]/.test(text) ? "'" : "") + text.replaceAll('"', '""')}"`;
-  const lines = tableRows().map((row) => listed.map((column) => (column.labels ? quoted(column.values[row]) : column.values[row])));
+  const lines = tableRows().map((row) => listed.map((column) => (column.labels ? quoted(column.values[row]) : isNaN(column.values[row]) ? "" : column.values[row])));
   const text = [listed.map((column) => quoted(column.name)), ...lines].map((cells) => `${cells.join(",")}\n`).join("");
   const link = created("a", { href: URL.createObjectURL(new Blob([text], { type: "text/csv" })), download: "designs.csv" });
   link.click();

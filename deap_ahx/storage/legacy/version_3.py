@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from deap_ahx.problems.problem import Problem
 from deap_ahx.storage import identity
 from deap_ahx.storage.trees import Tree, end_to_end
 from deap_ahx.tables.states import PENDING
@@ -48,7 +49,8 @@ def migrated(state: Tree, log: Tree) -> Tree:
         | {"values": waiting["values"], "extras": waiting["extras"], "outside": [False] * back},
     }
     parts = {
-        **{name: run[name] for name in ("spent", "failures", "search", "history", "stopping")},
+        **{name: run[name] for name in ("spent", "failures", "history", "stopping")},
+        "search": _search(run["search"], problem),
         "queue": queue,
         "duplicates": duplicates
         and {"digests": duplicates["digests"], "ending": "exhausted" * duplicates["exhausted"] or None},
@@ -58,3 +60,15 @@ def migrated(state: Tree, log: Tree) -> Tree:
         "origin": None,
     }
     return {**{name: state[name] for name in ("problem", "settings", "limits")}, "trials": trials, "run": parts}
+
+
+def _search(search: Tree, problem: Problem) -> Tree:
+    """The assisted search had another model, so that is fitted anew."""
+    if "assisted" not in search:
+        return search
+    old, two_ended = search["assisted"], sum(None not in ends for ends in problem.limits.values())
+    x, values = old["known"]["x"], np.pad(old["known"]["values"], ((0, 0), (0, two_ended)), constant_values=-1.0)
+    told, _, _, handed_over = old["counts"]
+    tables = {"known": {"x": x, "values": values}, "front": old["front"], "outside": {"x": x[:0], "values": values[:0]}}
+    model = {"fresh_fit_at": 0, "stretches": np.zeros(problem.n_var), "learnt": []}
+    return {**search, "assisted": {**tables, **model, "told": told, "handed_over": handed_over}}

@@ -1,0 +1,11 @@
+"""A figure that a notebook shows even if pyplot has never been used."""
+
+import io
+
+from matplotlib.figure import Figure
+
+
+class ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()

@@ -1,0 +1,157 @@
+"""What a page shows, from a table of trials, a DEAP population, or any table."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from deap_ahx import checks
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.kernels.scoring import scored
+from deap_ahx.populations import broken_constraints
+from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.variables import Choice, Ordinal
+from deap_ahx.tables import states
+from deap_ahx.trials.rows import Rows
+from deap_ahx.trials.table import Trials
+
+if TYPE_CHECKING:
+    from deap_ahx.reporting.modelling import TrialModel
+
+FRONT, DOMINATED, INFEASIBLE, FAILED, PENDING, ABANDONED, OUTSIDE = range(7)
+_MOST_EFFECTS = 6  # variables whose curves are drawn for each objective
+_MOST_CHECKED = 200  # trials in a picture of cross-validation
+
+
+@dataclass
+class Contents:
+    """Rows by column. Numbers come as arrays, and anything else as lists."""
+
+    title: str
+    columns: dict[str, Any]
+    variables: list[str]
+    objectives: list[str]
+    signs: Floats
+    violation: Floats  # infinite for a row that has no usable results
+    in_order: int = 0  # how many first rows stand in the order of their evaluation
+    notes: list[str] = field(default_factory=list)
+    unscored: Ints | None = None  # for each row, its status if its violation is infinite
+    roles: dict[str, str] = field(default_factory=dict)  # the columns of `trial`, `seconds` and `reason`
+    axes: dict[str, dict[str, Any]] = field(default_factory=dict)  # for a column: `log`, `ticks`, `order`, `errors`
+    limits: list[dict[str, Any]] = field(default_factory=list)
+    model: dict[str, Any] | None = None
+
+
+def of_population(population: Any, title: str, names: list[str] | None) -> Contents:
+    members = list(population)
+    if not members or not all(hasattr(member, "fitness") for member in members):
+        raise ValueError("give a table of trials, or a population of individuals with a fitness")
+    weights = np.array(members[0].fitness.weights)
+    objectives = list(names or (f"f{k + 1}" for k in range(len(weights))))
+    if len(set(objectives)) != len(weights):
+        raise ValueError(f"give {len(weights)} different names, not {names!r:.80}")
+    f = np.array([member.fitness.values or [np.nan] * len(weights) for member in members])
+    x = checks.floats("an individual", members).reshape(len(members), -1)
+    violation = np.array([getattr(member, "violation", 0.0) + broken_constraints(member) for member in members])
+    variables = [f"x{i + 1}" + "_" * (f"x{i + 1}" in objectives) for i in range(x.shape[1])]
+    columns = dict(zip(variables + objectives, [*x.T, *f.T], strict=True))
+    return Contents(title, columns, variables, objectives, -np.sign(weights), violation.clip(0))
+
+
+def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
+    problem, rows = trials.problem, trials.rows_and_archive()
+    columns = trials.columns(rows)
+    trial, state, *_, seconds, reason = columns
+    del columns[state]
+    if problem.n_constr:
+        columns[problem.spare_name("violation")] = scored(rows.values, problem.signs)[1]
+    marks = [rows.info["state"] == each for each in (states.PENDING, states.ABANDONED, states.FAILED)]
+    unscored = np.select([*marks, rows.info["outside"]], [PENDING, ABANDONED, FAILED, OUTSIDE], -1)
+    contents = Contents(
+        title,
+        columns,
+        list(problem.variable_names),
+        list(problem.objective_names),
+        problem.signs,
+        np.where(unscored < 0, scored(rows.values, problem.signs)[1], np.inf),
+        in_order=0 if trials.store.unlogged or problem.noisy else len(rows),
+        unscored=np.where(unscored < 0, DOMINATED, unscored),
+        roles={"trial": trial, "seconds": seconds, "reason": reason},
+        axes=_axes(trials),
+        limits=_limits(problem),
+        model=_model_part(model),
+    )
+    if trials.store.unlogged:
+        contents.notes.append(f"The log holds only {len(trials):,} of the trials; the archive is added to them.")
+    if problem.noisy:
+        _use_estimates(contents, trials, rows, *model.estimates)
+    return contents
+
+
+def _use_estimates(contents: Contents, trials: Trials, rows: Rows, estimates: Rows, errors: Floats) -> None:
+    """Each trial shows the estimates of its design, with its readings beside them. Only those can reach the front."""
+    problem, columns = trials.problem, contents.columns
+    indices = {design.tobytes(): i for i, design in enumerate(estimates.x)}
+    found = np.array([indices.get(design.tobytes(), -1) for design in rows.x], np.int64)
+    known, estimated = (found >= 0) & (contents.violation < np.inf), trials.columns(estimates)
+    if not known.any():
+        return
+    for name in dict.fromkeys(problem.output_names):
+        readings = columns[problem.spare_name(f"{name} as read")] = np.array(columns[name], np.float64)
+        columns[name] = np.where(known, np.array(estimated[name], np.float64)[found], readings)
+    for name, column in zip(problem.objective_names, errors.T, strict=True):
+        contents.axes[name] = {"errors": problem.spare_name(f"{name} stderr")}
+        columns[contents.axes[name]["errors"]] = np.where(known, column[found], np.nan)
+    violation = scored(estimates.values, problem.signs)[1][found]
+    if problem.n_constr:
+        columns[problem.spare_name("violation")] = np.where(known, violation, np.nan)
+    first = known & (estimates.info["trial"][found] == rows.info["trial"])
+    contents.violation = np.where(first | (known & (violation > 0)), violation, np.inf)
+    contents.notes.append(
+        "The readings are noisy, so objectives are a model's estimates, with bars of one standard error."
+    )
+
+
+def _axes(trials: Trials) -> dict[str, dict[str, Any]]:
+    axes: dict[str, dict[str, Any]] = {}
+    for name, kind in getattr(trials.problem, "variables", {}).items():
+        if name in trials.labels:
+            axes[name] = {"order": [str(label) for label in trials.labels[name]], "ordered": isinstance(kind, Ordinal)}
+        elif isinstance(kind, Choice):
+            axes[name] = {"ticks": kind.options, "log": bool(kind.low > 0 and kind.up >= 10 * kind.low)}
+        elif kind.log:
+            axes[name] = {"log": True}
+    return axes
+
+
+def _limits(problem: Problem) -> list[dict[str, Any]]:
+    ends = dict.fromkeys(problem.constraint_names, (None, 0.0)) if problem.plain else problem.limits
+    slack = {name: tolerance for name, (_, tolerance) in problem.equalities.items()}
+    return [{"name": name, "low": low, "up": up, "slack": slack.get(name, 0.0)} for name, (low, up) in ends.items()]
+
+
+def _model_part(model: "TrialModel") -> dict[str, Any]:
+    if model.obstacle:
+        return {"obstacle": model.obstacle}
+    problem, totals, (actual, predicted) = model.problem, model.importance(), model.cross_validation()
+    leading = np.argsort(-totals, axis=1, kind="stable")[:, :_MOST_EFFECTS]
+    effects, step = {i: model.effect(i) for i in np.unique(leading).tolist()}, len(actual) // _MOST_CHECKED + 1
+    objectives = [
+        {
+            "explained": float(model.explained()[k]),
+            "trusted": bool(model.trusted()[k]),
+            "actual": actual[::step, k].tolist(),
+            "predicted": predicted[::step, k].tolist(),
+            "variables": [
+                {
+                    "name": problem.variable_names[i],
+                    "share": totals[k, i],
+                    "x": effects[i][0].tolist(),
+                    "y": effects[i][1][:, k].tolist(),
+                }
+                for i in leading[k].tolist()
+            ],
+        }
+        for k in range(problem.n_obj)
+    ]
+    return {"objectives": objectives, "trials": len(actual)}

@@ -1,0 +1,54 @@
+// Which rows are in view: by scope, by ranges dragged on the axes, and by typed conditions such as "gain >= 50".
+const COMPARISONS = {
+  ">=": (a, b) => a >= b, "<=": (a, b) => a <= b, "≥": (a, b) => a >= b, "≤": (a, b) => a <= b,
+  "!=": (a, b) => a !== b, "==": (a, b) => a === b, "=": (a, b) => a === b, ">": (a, b) => a > b, "<": (a, b) => a < b,
+};
+
+const inScope = (row) => element("#scope").value === "all" || data.status[row] === FRONT || data.status[row] === PENDING;
+
+function passes(row) {
+  for (const [column, [least, most]] of state.ranges) {
+    if (!(least <= column.numbers[row] && column.numbers[row] <= most)) return false;
+  }
+  return state.typed.every((condition) => condition(row));
+}
+
+// Names and labels may hold anything, so a name is found by trying each, the longest first and its own case first.
+function leadingColumn(text) {
+  const longest = [...listed].sort((a, b) => b.name.length - a.name.length);
+  const heads = (fold) => (column) => fold(text).startsWith(fold(column.name)) && /^\s*([<>=≥≤]|!=)/.test(text.slice(column.name.length));
+  return longest.find(heads((each) => each)) ?? longest.find(heads((each) => each.toLowerCase()));
+}
+
+function conditionOf(text) {
+  const column = leadingColumn(text);
+  if (!column) throw new Error(`Write a column, a comparison and a value, as in ${element("#query").placeholder}. “${text}” is not one.`);
+  const rest = text.slice(column.name.length).trim(), sign = Object.keys(COMPARISONS).find((each) => rest.startsWith(each));
+  const wanted = rest.slice(sign.length).trim(), compare = COMPARISONS[sign];
+  if (column === statusColumn && wanted === "front") return (row) => compare(data.status[row], FRONT);
+  const exact = column.labels?.indexOf(wanted), alike = column.labels?.findIndex((label) => label.toLowerCase() === wanted.toLowerCase());
+  const number = column.labels ? (exact >= 0 ? exact : alike >= 0 ? alike : NaN) : wanted ? Number(wanted) : NaN;
+  if (isNaN(number)) throw new Error(`“${wanted}” is not ${column.labels ? `one of ${column.labels.slice(0, MOST_TICKS).join(", ")}` : "a number such as 1.5"}.`);
+  return (row) => compare(column.numbers[row], number);
+}
+
+// Conditions are parted by a comma, a semicolon or "and", where a column follows. One that is wrong changes nothing.
+function readQuery() {
+  const parts = [];
+  for (const [i, piece] of element("#query").value.split(/(\s*[,;]\s*|\s+and\s+)/).entries()) {
+    if (i % 2 === 0 && (!parts.length || leadingColumn(piece.trim()) || /[<>=≥≤]/.test(piece))) parts.push([piece]);
+    else parts.at(-1).push(piece);
+  }
+  const texts = parts.map((pieces) => pieces.join("").replace(/(\s*[,;]|\s+and)?\s*$/, "").trim()).filter(Boolean);
+  try {
+    state.typed = texts.map(conditionOf);
+    element("#query-fault").textContent = "";
+  } catch (error) {
+    element("#query-fault").textContent = error.message;
+  }
+}
+
+function exampleQuery() {
+  const [column] = objectives, value = column.numbers[data.suggested ?? 0];
+  return `${column.name} ${data.maximized.includes(column.name) ? ">=" : "<="} ${isFinite(value) ? briefly(value, 2) : 1}`;
+}

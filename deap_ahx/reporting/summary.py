@@ -1,0 +1,48 @@
+"""A result in a few lines, for a terminal or a notebook."""
+
+import html
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from deap_ahx.reporting.result import Result
+
+_SHOWN_DESIGNS, _SHOWN_VARIABLES, _SHOWN_REASONS = 5, 8, 4
+_FEW_GENERATIONS = 20
+_ENDINGS = {
+    "seconds": "out of time",
+    "converged": "converged",
+    "exhausted": "no design left",
+    "stalled": "no new design found",
+}
+
+
+def as_text(result: "Result") -> str:
+    notes = [f"{len(result)} non-dominated designs", f"{result.evaluations:,} evaluations"]
+    if result.failures:
+        notes.append(f"{result.failures:,} failed")
+    if len(result) and not result.feasible:
+        notes.append(f"none feasible (violation {result.violation:.4g})")
+    if result.stopped_by in _ENDINGS:
+        notes.append(_ENDINGS[result.stopped_by])
+    lines = [f"{result.label}, seed {result.seed}: {', '.join(notes)}"]
+    for name, column, errors in zip(result.problem.objective_names, result.f.T, result.stderr.T, strict=True):
+        if len(column):
+            doubt = f", estimated with standard errors up to {errors.max():.2g}" if errors.max() > 0 else ""
+            lines.append(f"{name}: {column.min():.5g} to {column.max():.5g}{doubt}")
+    reasons = result.trials.failure_reasons().most_common()
+    lines += [f"{count:,} failed: {reason:.200}" for reason, count in reasons[:_SHOWN_REASONS]]
+    if others := reasons[_SHOWN_REASONS:]:
+        lines.append(f"{sum(count for _, count in others):,} failed for other reasons, which `trials` lists")
+    if result.stopped_by and result.generations is not None and result.generations < _FEW_GENERATIONS:
+        lines.append('with so few evaluations, algorithm="auto" usually finds a far better front')
+    return "\n  ".join(lines)
+
+
+def as_html(result: "Result") -> str:
+    """The text, and a few designs."""
+    columns, problem = result.spread(_SHOWN_DESIGNS).columns(), result.problem
+    names = [*problem.objective_names, *problem.variable_names[:_SHOWN_VARIABLES]]
+    cells = [[f"{v:.5g}" if isinstance(v, float) else "" if v is None else str(v) for v in columns[n]] for n in names]
+    lines = [("th", names), *(("td", row) for row in zip(*cells, strict=True))]
+    rows = ("".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in line) for tag, line in lines)
+    return f"<pre>{html.escape(as_text(result))}</pre><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
