@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint docs bench
 
 run: .venv/.run
 	$(BIN)/python examples/one_line_swap.py
@@ -16,8 +16,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: .venv/.dev
+	$(BIN)/python docs/reference.py build/reference
+
 bench: .venv/.bench
-	for script in versus_peers versus_deap progress engine named_models many_objectives few_evaluations files workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done
+	for script in versus_peers versus_deap progress engine named_models many_objectives first_evaluations few_evaluations spaces sheet files workers scaling constrained; do $(BIN)/python benchmarks/$$script.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

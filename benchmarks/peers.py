@@ -31,11 +31,11 @@ class Recorder:
         return tuple(map(np.vstack, zip(*self.batches, strict=True)))
 
 
-def _suggest(trial, name, variable):
+def suggested(trial, name, variable):
     if isinstance(variable, Choice):
         return trial.suggest_categorical(name, variable.options)
     if isinstance(variable, Integer):
-        return trial.suggest_int(name, variable.low, variable.up)
+        return trial.suggest_int(name, variable.low, variable.up, log=variable.log)
     return trial.suggest_float(name, variable.low, variable.up, step=variable.step, log=variable.log)
 
 
@@ -43,7 +43,7 @@ def with_optuna(sampler, recorder, budget):
     case = recorder.case
 
     def objective(trial):
-        (f,), (g,) = recorder([[_suggest(trial, *item) for item in case.variables.items()]])
+        (f,), (g,) = recorder([[suggested(trial, *item) for item in case.variables.items()]])
         for i, value in enumerate(g):
             trial.set_constraint(f"g{i}", float(value))
         return f.tolist()

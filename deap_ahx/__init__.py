@@ -1,6 +1,7 @@
 """The adaptive hybrid crossover (AHX) for DEAP, and fast multi-objective optimisers round it.
 
-The names in `__all__` are the public interface; every module beneath is private.
+These names, and the `deap-ahx` command, are the public interface; every module beneath is private. In a DEAP program,
+start with `AHX`. With a function, start with `Problem` and `optimize`, and in a lab with `Optimizer`.
 """
 
 import importlib

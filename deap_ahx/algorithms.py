@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 from deap_ahx.schemes.registry import Algorithm
 from deap_ahx.tools.argument_checks import explaining_deap_arguments
 from deap_ahx.tools.decomposition import Decomposition
+from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.loop import Loop, Outcome
 
 
+@documented
 @explaining_deap_arguments
 def eaNSGA2(
     population: list[Individual],
@@ -27,11 +29,17 @@ def eaNSGA2(
     halloffame: Any = None,
     verbose: bool = False,
 ) -> Outcome:
-    """NSGA-II (Deb et al., 2002)."""
+    """NSGA-II (Deb et al., 2002).
+
+    {arguments}
+
+    {loop}
+    """
     loop = Loop(Algorithm("nsga2"), population, toolbox, max_evaluations, cxpb)
     return loop.run(stats, halloffame, verbose)
 
 
+@documented
 @explaining_deap_arguments
 def eaNSGA3(
     population: list[Individual],
@@ -45,11 +53,17 @@ def eaNSGA3(
     directions: ArrayLike | None = None,
     aspirations: ArrayLike | None = None,
 ) -> Outcome:
-    """NSGA-III (Deb and Jain, 2014). `aspirations` are objective values to gather round, in their own units."""
+    """NSGA-III (Deb and Jain, 2014).
+
+    {arguments}
+
+    {loop}
+    """
     algorithm = Algorithm("nsga3", directions=directions, aspirations=aspirations)
     return Loop(algorithm, population, toolbox, max_evaluations, cxpb).run(stats, halloffame, verbose)
 
 
+@documented
 @explaining_deap_arguments
 def eaSPEA2(
     population: list[Individual],
@@ -62,11 +76,17 @@ def eaSPEA2(
     verbose: bool = False,
     normalize: bool = True,
 ) -> Outcome:
-    """SPEA2 (Zitzler et al., 2001), with an archive the size of the population."""
+    """SPEA2 (Zitzler et al., 2001), with an archive the size of the population.
+
+    {arguments}
+
+    {loop}
+    """
     loop = Loop(Algorithm("spea2"), population, toolbox, max_evaluations, cxpb, normalize)
     return loop.run(stats, halloffame, verbose)
 
 
+@documented
 @explaining_deap_arguments
 def eaSMSEMOA(
     population: list[Individual],
@@ -80,11 +100,17 @@ def eaSMSEMOA(
     normalize: bool = True,
     batch_size: int = 1,
 ) -> Outcome:
-    """SMS-EMOA (Beume et al., 2007). `toolbox.map` gets `batch_size` children at a time."""
+    """SMS-EMOA (Beume et al., 2007).
+
+    {arguments}
+
+    {loop}
+    """
     loop = Loop(Algorithm("smsemoa"), population, toolbox, max_evaluations, cxpb, normalize, batch_size)
     return loop.run(stats, halloffame, verbose)
 
 
+@documented
 @explaining_deap_arguments
 def eaMOEAD(
     population: list[Individual],
@@ -99,7 +125,12 @@ def eaMOEAD(
     batch_size: int = 1,
     decomposition: Decomposition | None = None,
 ) -> Outcome:
-    """MOEA/D (Li and Zhang, 2009). `decomposition` supplies other weights and settings."""
+    """MOEA/D (Li and Zhang, 2009).
+
+    {arguments}
+
+    {loop}
+    """
     algorithm = Algorithm("moead")
     if decomposition is not None:
         algorithm, normalize = decomposition.algorithm, normalize and decomposition.normalize
@@ -107,6 +138,7 @@ def eaMOEAD(
     return loop.run(stats, halloffame, verbose)
 
 
+@documented
 @explaining_deap_arguments
 def eaIMA(
     population: list[Individual],
@@ -121,11 +153,16 @@ def eaIMA(
     """The immune frame of IMADE, as reconstructed.
 
     The population becomes its archive, which may be smaller. Called on that again, the loop keeps its first size.
+
+    {arguments}
+
+    {loop}
     """
     loop = Loop(Algorithm("ima"), population, toolbox, max_evaluations, cxpb)
     return loop.run(stats, halloffame, verbose)
 
 
+@documented
 @explaining_deap_arguments
 def eaAssisted(
     population: list[Individual],
@@ -139,8 +176,12 @@ def eaAssisted(
 ) -> Outcome:
     """For few evaluations: a model of all those so far screens AHX's children. Start with 10 to 30 members.
 
-    `mate` must be one of our crossovers, which supplies the bounds; the search does its own mutation. The
-    population ends as the best of all that were evaluated, and the logbook has a record for each batch.
+    The toolbox comes from `toolbox_for`, or its `mate` is one of our crossovers, which supplies the bounds. The search
+    does its own mutation. The population ends as the best of all that were evaluated.
+
+    {arguments}
+
+    {loop}
     """
     from deap_ahx.engine.assisted_loop import run_assisted
 

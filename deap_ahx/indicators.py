@@ -18,7 +18,11 @@ from deap_ahx.volumes import volume
 def igd(points: Any, front: Any) -> float:
     """Inverted generational distance: the mean distance from each point of `front` to the nearest of `points`.
 
-    Less is better; no points give infinity. O(len(points) len(front)).
+    Less is better; no points give infinity. It takes O(len(points) len(front)).
+
+    Args:
+        points: An array with a point in each row, or a DEAP population, of which only feasible members count.
+        front: The reference front, likewise.
 
     >>> round(igd([(0, 1)], [(0, 1), (0.5, 0.5), (1, 0)]), 4)
     0.7071
@@ -30,6 +34,11 @@ def igd(points: Any, front: Any) -> float:
 
 def igd_plus(points: Any, front: Any, *, maximize: ArrayLike | None = None) -> float:
     """IGD counting only the objectives in which a point is worse than the front (Ishibuchi et al., 2015).
+
+    Args:
+        points: As for `igd`.
+        front: The reference front.
+        maximize: Whether more is better: one flag, or one for each objective. A population's weights say so already.
 
     >>> igd_plus([(0, 1)], [(0, 1), (0.5, 0.5), (1, 0)])
     0.5
@@ -51,8 +60,14 @@ def hypervolume(
     """The volume that `points` dominate, up to `reference`, which is in the objectives' own units.
 
     More is better. Exact up to six objectives or twelve points; beyond both, a repeatable estimate that
-    says so when printed. `exact=True` insists, at a cost that grows exponentially with the objectives.
-    `ref` is DEAP's spelling of `reference`.
+    says so when printed.
+
+    Args:
+        points: As for `igd`.
+        reference: A point that is worse than the front in every objective.
+        maximize: As for `igd_plus`.
+        ref: DEAP's spelling of `reference`, which is taken only if every weight is -1.
+        exact: True insists on the exact value, at a cost that grows exponentially with the objectives.
 
     >>> hypervolume([(5, 50), (4, 40), (3, 30)], (1, 60), maximize=(True, False))
     90.0

@@ -1,11 +1,17 @@
 """The examples, and the code in the README and the docs, run as they are written."""
 
+import inspect
 import re
 import runpy
+import shlex
 import sys
 
 import pytest
 from support import ROOT
+
+import deap_ahx
+from deap_ahx.cli import main
+from deap_ahx.schemes.registry import ALGORITHMS, CROSSOVERS
 
 pytestmark = pytest.mark.filterwarnings("ignore:A class named", "error:the crossover")
 
@@ -53,15 +59,59 @@ def test_external_program(run_example, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_in_the_docs_runs(page, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)))
-    runpy.run_path(str(script), run_name="__main__")
+    monkeypatch.syspath_prepend(tmp_path)
+    names = {"__name__": "__main__"}
+    for kind, file, code in re.findall(
+        r'```(python|console)(?: title="(.*?)")?\n(.*?)```', page.read_text("utf-8"), re.S
+    ):
+        if file:
+            (tmp_path / file).write_text(code, "utf-8")
+        elif kind == "python":
+            exec(compile(code, str(page), "exec"), names)
+        for line in re.findall(r"^\$ deap-ahx (.*)", code, re.M):
+            with pytest.raises(SystemExit, match="0"):
+                main(shlex.split(line))
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return runpy.run_path(str(ROOT / "docs/reference.py"))
+
+
+@pytest.mark.parametrize("name", deap_ahx.__all__)
+def test_each_public_name_documents_its_arguments_and_has_an_example(reference, name):
+    public = getattr(deap_ahx, name)
+    members = {member: getattr(public, member, None) for member in reference["MEMBERS"].get(name, "").split()}
+    assert ">>>" in public.__doc__
+    assert all(reference["public_module"]().members[name].members[member].docstring for member in members)
+    callables = [each for each in members.values() if inspect.isroutine(each) and callable(each)]
+    for each in callables + [public] * (name not in reference["NO_CONSTRUCTOR"]):
+        text = each.__doc__ + deap_ahx.Optimizer.__doc__ * (name == "optimize")
+        arguments = inspect.signature(each.__init__ if inspect.isclass(each) else each).parameters.keys() - {"self"}
+        assert [word for word in arguments if not re.search(rf"`{word}`|\b{word}: ", text)] == []
+
+
+def test_the_reference_builds_without_the_engines_helpers(reference, tmp_path):
+    reference["build"](tmp_path)
+    page = (tmp_path / "index.html").read_text("utf-8")
+    assert all(f'id="{name}"' in page for name in [*deap_ahx.__all__, "Result.predict", "AHX.track"])
+    assert "spare_name" not in page and "max_in_flight" in page
+
+
+def test_algorithm_and_crossover_list_their_settings():
+    for kind, names in (deap_ahx.Algorithm, [*ALGORITHMS, "auto"]), (deap_ahx.Crossover, CROSSOVERS):
+        assert all(name in kind.__doc__ and f"`{key}=" in kind.__doc__ for name in names for key in kind(name).settings)
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("[a-z]*/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / (file or page.name)
+        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else []
+        assert target.exists() and anchor in [
+            "",
+            *(re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings),
+        ]
 
 
 def test_slow_simulator(run_example, tmp_path):

@@ -130,7 +130,7 @@ def test_only_covered_points_are_left_out_and_zooming_shows_them(visit, tmp_path
         return set(map(tuple, points))
 
     points_after_checking_for_holes()
-    page.dblclick("#scatter .nsewdrag", position={"x": 400, "y": 5})
+    page.click("#scatter [data-title='Autoscale']")
     page.wait_for_function("document.getElementById('scatter').layout.xaxis.autorange")
     whole = points_after_checking_for_holes()
     drag(page, "#scatter .nsewdrag", (0.3, 0.7), (0.5, 0.95))

@@ -21,7 +21,13 @@ def get_problem(
     >>> get_problem("dtlz2", n_obj=5)
     <Problem dtlz2: 14 variables, 5 objectives>
 
-    All scale in `n_var`, and DTLZ and WFG in `n_obj`. `n_position` is WFG's number of position variables.
+    It is a `Problem` that also has `front()`, evenly spread points of its Pareto front, and `hv_reference`.
+
+    Args:
+        name: zdt1 to zdt4, zdt6, wfg1 to wfg9, dtlz1 to dtlz7, or uf1 to uf10.
+        n_var: The number of variables.
+        n_obj: The number of objectives, for DTLZ and WFG.
+        n_position: WFG's number of position variables.
     """
     name = checks.choice("problem", name, PROBLEMS)
     given = {"n_var": n_var, "n_obj": n_obj, "n_position": n_position}

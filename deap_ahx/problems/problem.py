@@ -166,7 +166,7 @@ class Problem:
 
     @classmethod
     def from_pymoo(cls, problem: Any) -> "Problem":
-        """A pymoo problem with real, integer or mixed variables. An equality is met within 1e-4, as in pymoo.
+        """From a pymoo `problem` with real, integer or mixed variables. An equality is met within 1e-4.
 
         >>> from pymoo.problems import get_problem
         >>> Problem.from_pymoo(get_problem("bnh"))
@@ -181,18 +181,30 @@ class Problem:
         return self.evaluate(x)[0]
 
     def evaluate(self, x: Any) -> tuple[Floats, Floats]:
-        """The objectives and the constraint values of one design, or of each row of a matrix."""
+        """The objectives and the constraint values of `x`: one design, or each row of a matrix.
+
+        >>> Problem(lambda x: (x, [x[0] - 1]), [0, 0], [9, 9], n_constr=1).evaluate([3, 4])
+        (array([3., 4.]), array([2.]))
+        """
         designs = self.read_x(x, "x", keep_shape=True)
         values = np.empty((*designs.shape[:-1], self.n_obj + self.n_constr))
         self.fill(self.genes_of(designs.reshape(-1, self.n_var)).reshape(designs.shape), values)
         return values[..., : self.n_obj], values[..., self.n_obj :]
 
     def violation(self, x: Any) -> Floats:
-        """The sum of the unmet constraints. Registers as a toolbox's `violation`."""
+        """The sum of the unmet constraints of the design `x`. It registers as a toolbox's `violation`.
+
+        >>> print(Problem(lambda x: (x, [x[0] - 1]), [0, 0], [9, 9], n_constr=1).violation([3, 4]))
+        2.0
+        """
         return np.maximum(self.evaluate(x)[1], 0.0).sum(axis=-1)
 
     def decode(self, x: Any) -> Any:
-        """One design as a dict of its variables, or a list of those for a matrix."""
+        """The design `x` as a dict of its active variables, or a list of those for a matrix.
+
+        >>> Problem(None, [0, 0], [9, 9], variable_names=["width", "depth"]).decode([3, 4])
+        {'width': 3.0, 'depth': 4.0}
+        """
         designs = self.read_x(x, "x", keep_shape=True)
         decoded = [self.design_of(genes) for genes in self.genes_of(np.atleast_2d(designs))]
         return decoded if designs.ndim == 2 else decoded[0]

@@ -44,9 +44,17 @@ def plot_front(
 ) -> "Figure":
     """Draw objective values over the true `front`, save the picture to `path` if given, and return it.
 
-    A DEAP population is drawn by its fitness, with infeasible members in another colour.
     Two or three objectives give a scatter plot, and any other number parallel coordinates.
-    `ax` names matplotlib axes to draw on; three objectives need 3-D ones.
+
+    Args:
+        points: An array with a point in each row, or a DEAP population, whose infeasible members get another colour.
+        path: A file to save it to.
+        front: Points of the true front.
+        names: The objectives' names.
+        title: A heading.
+        ax: Matplotlib axes to draw on. Three objectives need 3-D ones.
+
+    >>> figure = plot_front([(0, 1), (0.5, 0.5), (1, 0)], "front.png", names=["cost", "mass"])
     """
     values, infeasible, _ = read_points("points", points)
     truth = None if front is None else read_points("front", front).feasible

@@ -144,7 +144,7 @@ class Result:
         ]
 
     def best(self, weights: Weights = None, *, limits: Mapping[str, Any] | None = None) -> tuple[Floats, Floats]:
-        """The compromise of `best_design`, as the arrays `(x, f)`.
+        """What `best_design` gives for these `weights` and `limits`, as the arrays `(x, f)`.
 
         >>> from deap_ahx import optimize
         >>> x, f = optimize("zdt1", max_evaluations=1000, seed=1).best()

@@ -59,7 +59,22 @@ class Algorithm:
     >>> Algorithm("moead", neighbours=10, scalarizer="pbi")
     Algorithm('moead', neighbours=10, scalarizer='pbi')
 
-    `classic=True` keeps to the textbook: no leaps while nothing is feasible, and MOEA/D's weights always multiply.
+    | algorithm | setting and default | meaning |
+    | --- | --- | --- |
+    | moead | `weights=None` | a row for each member; by default they are evenly spread |
+    | | `neighbours=20`, `locality=0.9` | the size of a neighbourhood, and the chance to mate within it |
+    | | `replacements=2` | the most members that one child replaces |
+    | | `scalarizer="tchebycheff"`, `theta=5` | or "pbi", with that penalty |
+    | nsga3 | `directions=None` | rows of shares of the normalised objectives; by default they are evenly spread |
+    | | `aspirations=None`, `spread=0.1` | points in your own units to gather round, and how widely |
+    | smsemoa | `offset=100` | how far the reference point lies beyond the worst values |
+    | ima | `active=20` | how many members are cloned |
+    | auto, assisted | `assisted=None`, `scheme=None` | how many evaluations the model picks, and what follows |
+
+    Args:
+        name: One of those in the table, or "nsga2" or "spea2", which have no settings.
+        classic: Keep to the textbook: no leaps while nothing is feasible, and MOEA/D's weights always multiply.
+        **settings: As in the table.
     """
 
     def __init__(self, name: str, /, *, classic: bool = False, **settings: Any) -> None:
@@ -81,6 +96,20 @@ class Crossover:
 
     >>> Crossover("hbx", p1=0.9, mutations=0.5)
     Crossover('hbx', p1=0.9, mutations=0.5)
+
+    | crossover | setting and default | meaning |
+    | --- | --- | --- |
+    | all | `cxpb=0.9` | the chance that a child is crossed; 1 for de, frrmab and ahx+ |
+    | all | `mutations=1`, `mutation_eta=20` | mutated genes in a child on average (0.5 for ahx+), and their index |
+    | all but de and frrmab | `eta=20` | SBX's distribution index |
+    | ahx, ahx+, hbx, de, dei, frrmab | `f=0.5` | the scale of DE's step |
+    | hbx | `p1=0.5`, `p2=0.5` | the chances that a gene is crossed, and that it then takes SBX |
+    | de | `cr=1` | the chance that a gene takes DE's step |
+    | ahx+ | `near=0.5`, `bold=0.25` | the shares of children with near mates, and with DE steps twice as long |
+
+    Args:
+        name: "ahx", "ahx+", "hbx", "de", "sbx" or "sbx-clip"; or "dei" in ima, "jgbl" in spea2, "frrmab" in moead.
+        **settings: As in the table.
     """
 
     def __init__(self, name: str, /, **settings: float) -> None:

@@ -44,9 +44,18 @@ def run_study(
 ) -> Tally:
     """Make the runs of a spec that the folder `out` does not hold yet, and those that failed before.
 
-    `spec` is a TOML file, or a mapping of the same form whose problems may be `Problem` objects.
-    Runs go to `jobs` local processes, by default one a core, or to the Dask `scheduler` at that address.
-    Returns the counts `(ran, reused, failed)`.
+    Args:
+        spec: A TOML file, or a mapping of the same form whose problems may be `Problem` objects.
+        out: The folder of the study's store.
+        jobs: The number of local processes, by default one for each core.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+        progress: Show a bar.
+
+    Returns:
+        The counts `(ran, reused, failed)`.
+
+    >>> run_study({"problems": "zdt1", "runs": 2, "max_evaluations": 200}, "study", jobs=1)
+    Tally(ran=2, reused=0, failed=0)
     """
     return run_specs([read_spec(spec)], anchored(out), jobs, scheduler, progress)
 

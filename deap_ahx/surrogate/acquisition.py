@@ -12,6 +12,9 @@ from deap_ahx.surrogate.surrogate import Surrogate
 
 _BEST_CREDIBLE = 1.5  # boxes' widths: a promise further below the reference point counts as this
 _DOUBT = 0.7  # multiplies the posterior's deviation, which in full explores more than a small budget repays
+# Two more samples lie far out in the hopeful tail, with tiny weights. They rank candidates where no other sample
+# improves on the front, as the logarithm does in LogEI (Ament et al., 2023).
+_TAIL_DRAWS, _TAIL_WEIGHTS = (-3.0, -7.0), (1e-3, 1e-7)
 _JITTER = 1e-9  # of the largest variance
 
 
@@ -30,7 +33,8 @@ class Improvement:
     """
 
     def __init__(self, box: Box, samples: int, rays: int, rng: np.random.Generator) -> None:
-        n_obj = len(box.ideal)
+        self._weights = np.append(np.full(samples, 1 / samples), _TAIL_WEIGHTS).astype(np.float32)
+        n_obj, samples = len(box.ideal), len(self._weights)
         rays = rays if n_obj > 1 else 1
         normal = np.abs(stratified_normal(samples * rays, n_obj, rng)).T.reshape(n_obj, samples, 1, rays) + 1e-9
         self._slowness = (np.linalg.norm(normal, axis=0) / normal / np.sqrt(n_obj)).astype(np.float32)
@@ -43,7 +47,9 @@ class Improvement:
     def expected(self, points: Floats) -> Floats:
         gains = self._volumes(points)
         gains -= self._covered
-        return np.asarray(np.maximum(gains, 0, out=gains).sum(axis=0).mean(axis=1, dtype=np.float64) / len(gains))
+        return np.asarray(
+            np.tensordot(self._weights, np.maximum(gains, 0, out=gains), 1).mean(axis=1, dtype=np.float64)
+        )
 
     def _volumes(self, points: Floats) -> np.ndarray:
         ideal, reference = self._box
@@ -75,10 +81,11 @@ class Acquisition:
 
     def __init__(self, model: Surrogate, improvement: Improvement, samples: int, rng: np.random.Generator) -> None:
         self._model, self._improvement, self._rng = model, improvement, rng
-        self._draws = _DOUBT * stratified_normal(samples, len(model.objectives), rng).T
+        draws = _DOUBT * stratified_normal(samples, len(model.objectives), rng).T
+        self._draws = np.hstack([draws, np.tile(_TAIL_DRAWS, (len(draws), 1))])
         self._uncertain: list[Posterior] = []
         self._factors: list[Floats] = []
-        self._their_draws = np.empty((len(model.objectives), samples, 0))
+        self._their_draws = np.empty((*self._draws.shape, 0))
 
     def candidates(self, inputs: Inputs) -> Candidates:
         return Candidates(inputs, self._model.posteriors(inputs), self._model.log_feasibility(inputs))
@@ -99,7 +106,7 @@ class Acquisition:
 
     def scores(self, candidates: Candidates) -> Floats:
         """The logarithm of the expected improvement times the chance to be feasible."""
-        outcomes, doubt = [], 0.0
+        outcomes = []
         for i, (model, posterior) in enumerate(zip(self._model.objectives, candidates.posteriors, strict=True)):
             mean, variance = posterior.mean, posterior.variance
             if self._uncertain:
@@ -107,9 +114,7 @@ class Acquisition:
                 shared = linalg.solve_triangular(self._factors[i], covariance, lower=True, check_finite=False)
                 mean, variance = mean + self._their_draws[i] @ shared, (variance - (shared**2).sum(axis=0)).clip(0)
             outcomes.append(self._model.objective(i, mean + self._draws[i, :, None] * np.sqrt(variance)))
-            doubt += variance / (posterior.variance.max() + 1e-300)
-        # Where no sample improves on the front, the candidate that is least known comes first.
-        expected = self._improvement.expected(np.stack(outcomes, axis=2)) + 1e-12 * (doubt + 1e-9)
+        expected = self._improvement.expected(np.stack(outcomes, axis=2)) + 1e-20
         return np.asarray(np.log(expected) + candidates.log_feasibility)
 
 

@@ -38,9 +38,9 @@ def warps_for(y: Floats, centre: float | None) -> list[Warp]:
         return [Warp(middle, 1.0)]
     typical, small = np.quantile(gaps, [0.5, 0.1])
     warps = [Warp(middle, scale) for scale in (3 * gaps.max(), 2 * typical, 0.5 * typical, min(small, 0.2 * typical))]
-    if tied.sum() > 1:  # the likelihood of a logarithm would grow without end on values that tie at its centre
-        return warps[:2]
-    return warps + [Warp(0.0, y.min() / 2)] * bool(centre is None and 0 < y.min() < y.max() / 10)
+    # The likelihood of a logarithm would grow without end on values that tie at its centre.
+    positive = centre is None and 0 < y.min() < y.max() / 10 and _at(0.0, y).sum() < 2
+    return warps[: 2 if tied.sum() > 1 else None] + [Warp(0.0, y.min() / 2)] * bool(positive)
 
 
 def penalised(values: Floats) -> Flags:

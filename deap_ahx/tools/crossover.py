@@ -15,6 +15,7 @@ from deap_ahx.kernels.variation import Mating, repair
 from deap_ahx.notices import Once
 from deap_ahx.schemes.registry import CROSSOVERS, Crossover, kernel_and_rates
 from deap_ahx.tools import genes, tracking
+from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.progress import Clock, LoopState, running_loop
 
@@ -163,7 +164,16 @@ class ScheduledOperator(Operator):
         return self._clock.read()
 
     def track(self, toolbox: Any) -> None:
-        """Count real evaluations. Call this after registering `evaluate` and `map`."""
+        """Count the real evaluations of `toolbox`, whose `evaluate` and `map` must be registered first.
+
+        >>> from deap import base, benchmarks
+        >>> toolbox, ahx = base.Toolbox(), AHX(0.0, 1.0, max_evaluations=100)
+        >>> toolbox.register("evaluate", benchmarks.zdt1)
+        >>> ahx.track(toolbox)
+        >>> values = toolbox.evaluate([0.5, 0.5])
+        >>> ahx.progress
+        0.01
+        """
         tracking.track(self._clock, toolbox)
 
     def reset(self) -> None:
@@ -175,27 +185,36 @@ class ScheduledOperator(Operator):
         return self._clock.mate(pair, loop)
 
 
+@documented
 class AHX(ScheduledOperator):
     """The adaptive hybrid crossover (Zhu et al., 2016): DE early, SBX late, chosen gene by gene.
 
-        toolbox.register("mate", AHX(low=0.0, up=1.0, ngen=250))
+    A call changes two individuals in place and returns them; a third argument names the third parent. The schedule
+    follows one of `ngen`, `max_evaluations` and `progress`. With none of them, it repeats ever more slowly. Children
+    carry the count, so a saved population goes on where it stopped.
 
-    `low`, `up` and `integer` take one value, or one for each gene; a bound may be None. Progress follows
-    `ngen`, `max_evaluations`, or `progress`, a function that returns 0 to 1. With none of them, the
-    schedule repeats ever more slowly. Children carry the count, so a saved population goes on where it
-    stopped. `eta` is SBX's distribution index, and `f` DE's scale. Without `rng`, draws come from
-    `random`, so `random.seed` repeats a run.
+    {arguments}
+
+    >>> from deap import base
+    >>> toolbox = base.Toolbox()
+    >>> toolbox.register("mate", AHX(low=0.0, up=1.0, ngen=250))
+    >>> first, second = toolbox.mate([0.1, 0.2], [0.6, 0.5])
     """
 
     _name = "ahx"
 
 
+@documented
 class AHXPlus(ScheduledOperator):
     """A variant of `AHX`, with the same arguments, that is stronger on large budgets and weaker on small ones.
 
     Half of the children cross x2 with remembered parents that are near it in objective space, and a
     quarter take DE steps twice as long. It is tuned for cxpb = 1 and a mutation rate of 0.5 / n, which are
     the loop's to set.
+
+    {arguments}
+
+    >>> first, second = AHXPlus(low=0.0, up=1.0, ngen=250)([0.1, 0.2], [0.6, 0.5])
     """
 
     _name = "ahx+"
@@ -210,8 +229,14 @@ class AHXPlus(ScheduledOperator):
         rescale(self._f[: self._seen + 2], self._scale)
 
 
+@documented
 class HBX(Operator):
-    """AHX with fixed chances: `p1` that a gene is crossed, and `p2` that it takes SBX, not DE."""
+    """AHX with fixed chances in place of its schedule.
+
+    {arguments}
+
+    >>> first, second = HBX(low=0.0, up=1.0, p1=0.9)([0.1, 0.2], [0.6, 0.5])
+    """
 
     def __init__(
         self,
@@ -228,8 +253,14 @@ class HBX(Operator):
         super().__init__(Crossover("hbx", p1=p1, p2=p2, eta=eta, f=f), low, up, integer, rng)
 
 
+@documented
 class DE(Operator):
-    """DE/rand/1/bin: x1 + f (x2 - x3) in each gene with chance `cr`, and in at least one."""
+    """DE/rand/1/bin: x1 + f (x2 - x3) in each gene with chance `cr`, and in at least one.
+
+    {arguments}
+
+    >>> first, second = DE(low=0.0, up=1.0)([0.1, 0.2], [0.6, 0.5], donor=[0.4, 0.4])
+    """
 
     def __init__(
         self,

@@ -10,21 +10,24 @@ from deap_ahx import checks
 from deap_ahx.kernels.decomposition import find_improved, scalarize, survey
 from deap_ahx.schemes.moead import build_state, is_revised, subproblem_weights
 from deap_ahx.schemes.registry import Algorithm
+from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual, scores, warn_of_own_dominance
 
 
+@documented
 class Decomposition:
-    """`size` scalar subproblems over `n_obj` objectives; member i of the population solves the i-th.
+    """MOEA/D's scalar subproblems. Member i of the population solves the i-th. An object serves one run.
 
-        decomposition = Decomposition(len(population), 2)
-        for i, mates in decomposition.visit(population):
-            child = ...  # from population[i] and two of mates, evaluated
-            decomposition.replace(population, child, mates)
+    {arguments}
 
-    `weights` are evenly spread unless given. Mates are a subproblem's `neighbours` nearest with chance
-    `locality`, else everyone. A child replaces at most `replacements` of them. `scalarizer` is
-    "tchebycheff", or "pbi" with penalty `theta`. From four objectives the even weights are directions, by
-    which Tchebycheff divides, unless `classic`. An object keeps the ideal point of one run.
+    {toolbox}
+    {population}
+    >>> decomposition = Decomposition(len(population), 2)
+    >>> for i, mates in decomposition.visit(population):
+    ...     child, _ = toolbox.mate(toolbox.clone(population[i]), toolbox.clone(population[mates[-1]]))
+    ...     child.fitness.values = toolbox.evaluate(child)
+    ...     replaced = decomposition.replace(population, child, mates)
+    >>> value = decomposition.scalarize(population[0], 0)
     """
 
     def __init__(
@@ -60,14 +63,14 @@ class Decomposition:
         )
 
     def visit(self, population: Sequence[Individual]) -> Iterator[tuple[int, list[int]]]:
-        """One round: each subproblem in random order, with the positions of its mates."""
+        """One round over the `population`: each subproblem in random order, with the positions of its mates."""
         self._survey(population)
         for index in random.sample(range(len(population)), len(population)):
             local = random.random() < self._state.locality
             yield index, (self.neighbours[index] if local else self._state.everyone).tolist()
 
     def replace(self, population: MutableSequence[Individual], child: Individual, mates: Sequence[int]) -> list[int]:
-        """Put an evaluated child in the place of mates that it beats, and return those positions."""
+        """Put an evaluated `child` in the `population` in place of `mates` that it beats, and return their places."""
         if not self._surveyed:
             self._survey(population)
         size, state = len(self.weights), self._state
@@ -85,7 +88,7 @@ class Decomposition:
         return replaced
 
     def scalarize(self, individual: Individual, index: int) -> float:
-        """An individual's value on a subproblem, from the ideal point so far. Less is better."""
+        """An `individual`'s value on the subproblem at `index`, from the ideal point so far. Less is better."""
         index = checks.whole("index", index, 0, len(self.weights) - 1)
         if not self._surveyed:
             raise ValueError("there is no ideal point yet; call visit() or replace() with a population first")

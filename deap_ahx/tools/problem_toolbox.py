@@ -16,6 +16,7 @@ from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.tools import genes
 from deap_ahx.tools.crossover import AHX
+from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual
 
 _MOST_REMEMBERED = 2 * checks.MAX_POPULATION
@@ -28,12 +29,22 @@ class Outputs(tuple):
     extras: dict[str, Any] | None = None
 
 
+@documented
 def toolbox_for(problem: Problem, individual: Callable[..., Individual], **ahx_options: Any) -> Toolbox:
     """A toolbox with `individual`, `population`, `evaluate`, `mate`, `mutate`, `decode` and, if needed, `violation`.
 
-    `individual` is a class from `creator`. Its genes are logarithms, counts of steps and positions of choices,
-    within `toolbox.low` and `toolbox.up`; `decode` gives their values by name. `mate` is `toolbox.ahx`, an `AHX`
-    with `ahx_options`, except that a choice comes unchanged from one parent.
+    Genes are logarithms, counts of steps and positions of choices, within `toolbox.low` and `toolbox.up`. `decode`
+    gives their values by name. `mate` is `toolbox.ahx`, except that a choice comes unchanged from one parent. Every
+    individual meets the input constraints and has been repaired. Equalities get no Newton steps here.
+
+    Args:
+        problem: A `Problem`.
+        individual: A class from `creator`, whose fitness weights have the problem's directions.
+        **ahx_options: Further arguments of `AHX`, such as `ngen`.
+
+    {toolbox}
+    >>> list(toolbox.decode(toolbox.individual()))
+    ['x1', 'x2', 'x3', 'x4']
     """
     weights = individual(problem.gene_low).fitness.weights
     if np.sign(weights).tolist() != (-problem.signs).tolist():

@@ -11,15 +11,23 @@ from deap_ahx import checks
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.dominance import without_spare_copies
 from deap_ahx.kernels.strength import rank_by_strength
+from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.ranking import how_many, standings
 
 
+@documented
 def selNSGA2(individuals: Sequence[Individual], k: int, nd: str = "standard") -> list[Individual]:
     """The best `k` by Pareto rank, then by crowding distance.
 
-    Sets `fitness.crowding_dist` on them, for DEAP's `selTournamentDCD`. `nd` is accepted as in DEAP,
-    and changes nothing.
+    Sets `fitness.crowding_dist` on them, for DEAP's `selTournamentDCD`. Within a front, copies of a point go first.
+
+    {arguments}
+
+    {toolbox}
+    {population}
+    >>> len(selNSGA2(population, 4))
+    4
     """
     checks.choice("nd", nd, ("standard", "log"))
     if not (k := how_many(individuals, k)):
@@ -33,10 +41,18 @@ def selNSGA2(individuals: Sequence[Individual], k: int, nd: str = "standard") ->
     return survivors
 
 
+@documented
 def selSPEA2(individuals: Sequence[Individual], k: int, *, normalize: bool = False) -> list[Individual]:
     """The best `k` by SPEA2's strength fitness; too many non-dominated ones are thinned by distance.
 
     Distances are unscaled, as in DEAP. Pass `normalize=True` if the objectives differ in scale.
+
+    {arguments}
+
+    {toolbox}
+    {population}
+    >>> len(selSPEA2(population, 4, normalize=True))
+    4
     """
     normalize = checks.flag("normalize", normalize)
     if not (k := how_many(individuals, k)):

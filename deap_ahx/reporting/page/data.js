@@ -49,7 +49,7 @@ const listed = [idColumn, ...objectives, statusColumn, ...variables, ...others];
 const everyRow = data.rows.map((_, row) => row);
 const state = {
   ranges: new Map(), typed: [], picked: null, shown: PAGE_SIZE,
-  sortBy: (!data.counts[FRONT] && named("violation")) || objectives[0], descending: false,
+  sortBy: (!data.counts[FRONT] && named("violation")) || objectives[0], descending: objectives.length === 1 && data.maximized.length === 1 && data.counts[FRONT] > 0,
 };
 
 const titleOf = (row) => `${idColumn.name} ${idColumn.values[row]}`;

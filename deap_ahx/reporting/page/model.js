@@ -12,7 +12,7 @@ function drawModel() {
   const { name } = objectives[k], percent = (share) => `${Math.round(100 * share)}%`;
   const left = variables.length > leading.length ? ` These are the leading ${leading.length} of ${variables.length} variables.` : "";
   element("#effects-hint").textContent = `A share is the part of the variance of ${name} that a variable has a hand in. Its curve shows the model's ${name}, averaged over the other variables.${left}`;
-  const verdict = !trusted ? "No. Do not rely on these curves" : explained < 0.8 ? "Roughly" : "Yes";
+  const verdict = !trusted ? (explained < 0.5 ? "No, so do not rely on these curves" : "Not yet, since so few trials can be predicted well by chance") : explained < 0.8 ? "Roughly" : "Yes";
   const score = explained > 0 ? `explains ${percent(explained)} of its variance` : "does no better than guessing the mean";
   Object.assign(element("#trust"), { className: trusted ? "" : "warning", textContent: `${verdict}. Predicting the ${name} of each of ${counted(data.model.trials)} trials from the others, it ${score}.` });
   const [least, most] = extent(leading.flatMap(({ y }) => y), leading.flatMap(({ y }) => y).keys()), margin = 0.08 * (most - least) || 1;

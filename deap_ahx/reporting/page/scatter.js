@@ -59,8 +59,8 @@ function drawScatter() {
   traces.push(trace("picked", rows.filter((row) => row === state.picked), { color: PINK, size: 17, symbol: "circle-open", line: { width: 2.5 } }));
   const beyond = drawable.filter((row) => sides.some(({ share }) => share(row) < 0 || share(row) > 1)).length, unplaceable = rows.length - drawable.length;
   element("#beyond").textContent = [
-    beyond && `${counted(beyond)} more beyond this view; double-click to see all.`,
-    unplaceable && `${counted(unplaceable)} without these values; choose two variables as axes to see where they lie.`,
+    beyond && `Designs beyond this view: ${counted(beyond)}. Double-click to see all.`,
+    unplaceable && `Designs that lack these values: ${counted(unplaceable)}. Choose two variables as axes to see them.`,
   ].filter(Boolean).join(" ");
   const axis = (column, i) => ({ title: { text: titled(column) }, ...plotlyAxis(column), ...(zoom[i] ? { range: [...zoom[i]], autorange: false } : { autorange: true }) });
   const layout = { xaxis: axis(across, 0), yaxis: axis(up, 1), showlegend: true, legend: { orientation: "h", y: 1.02, yanchor: "bottom" }, margin: { t: 60, r: 10, b: 45, l: 55 } };
@@ -82,6 +82,6 @@ function drawGrowth() {
   const x = data.growth.map(([count]) => count), y = data.growth.map(([, share]) => share);
   const quarter = y.at(-1) - y[x.findLastIndex((count) => count <= 0.75 * x.at(-1))];
   element("#verdict").textContent = isNaN(quarter) ? "" : `The last quarter of the run added ${(100 * quarter).toFixed(2)}%.`;
-  const layout = { xaxis: { title: { text: "evaluations" }, rangemode: "tozero" }, yaxis: { title: { text: "share of the final hypervolume" }, tickformat: ".0%", range: [0, 1.03] }, margin: { t: 10, r: 10, b: 45, l: 60 } };
+  const layout = { xaxis: { title: { text: "evaluations" }, rangemode: "tozero" }, yaxis: { title: { text: "hypervolume" }, tickformat: ".0%", range: [0, 1.03] }, margin: { t: 10, r: 10, b: 45, l: 60 } };
   return Plotly.newPlot("growth", [{ x, y, mode: "lines", line: { color: COLORS[FRONT] } }], layout, STILL);
 }

@@ -27,8 +27,15 @@ def write_report(
 ) -> str:
     """Write report.html, report.md, report.tex and runs.csv beside a study's store, and return the tables as text.
 
-    `holm` corrects each table's p-values for their number, and `friedman` adds mean ranks.
-    Without `pictures`, the page has only tables and is ready much sooner.
+    Args:
+        folder: The `out` of `run_study`.
+        holm: Correct each table's p-values for their number.
+        friedman: Add mean ranks.
+        pictures: Without them, the page has only tables and is ready much sooner.
+
+    >>> from deap_ahx import run_study
+    >>> tally = run_study({"problems": "zdt1", "runs": 2, "max_evaluations": 200}, "reported", jobs=1)
+    >>> text = write_report("reported", pictures=False)
     """
     folder = Path(folder)
     sections = read_sections(folder)

@@ -1,0 +1,52 @@
+"""Build the reference of the public names from their docstrings. Any warning stops it."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import pdoc.doc
+import pdoc.render
+
+import deap_ahx
+
+SCHEDULED = "generation evaluations progress track reset"
+# The public members of each class. Its others go on working, but serve the engine.
+MEMBERS = {
+    "AHX": SCHEDULED,
+    "AHXPlus": SCHEDULED,
+    "DE": "reset",
+    "HBX": "reset",
+    "Decomposition": "visit replace scalarize",
+    "Optimizer": "suggest tell correct fail abandon ask trials result evaluations done save load",
+    "Problem": "named from_pymoo evaluate violation decode",
+    "Result": "x f stderr designs feasible violation best_design best spread predict importance archive trials log "
+    "history evaluations failures stopped_by seed label problem to_pandas to_csv to_html plot",
+    "Trials": "to_pandas to_csv",
+}
+NO_CONSTRUCTOR = ("Result", "Trials")  # a run makes these
+
+
+def public_module():
+    for name in deap_ahx.__all__:
+        getattr(deap_ahx, name)  # names load on first use
+    module = pdoc.doc.Module(deap_ahx)
+    for name, part in module.members.items():
+        if isinstance(part, pdoc.doc.Class):
+            wanted = ["__init__"] * (name not in NO_CONSTRUCTOR) + MEMBERS.get(name, "").split()
+            part.own_members = [part.members[member] for member in wanted]
+            part.members, part.inherited_members, part.bases = {each.name: each for each in part.own_members}, {}, []
+    return module
+
+
+def build(folder):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        pdoc.render.configure(docformat="google", show_source=False, search=False)
+        module = public_module()
+        page = pdoc.render.html_module(module, {"deap_ahx": module})
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "index.html").write_text(page, "utf-8")
+
+
+if __name__ == "__main__":
+    build(Path(sys.argv[1]))
+    print(f"wrote {Path(sys.argv[1]) / 'index.html'}")
