@@ -80,6 +80,7 @@ class Assisted:
             self._known = known[np.union1d(kept, np.setdiff1d(np.arange(len(known)), kept)[-_LATEST:])]
 
     def observe(self, rows: Rows) -> None:
+        rows = rows.where(np.asarray(np.isfinite(rows.x).all(axis=1)))
         self._outside = joined([self._outside, self._with_margins(rows)])[-_MOST_OUTSIDE:]
 
     def saved(self) -> Saved:
@@ -157,7 +158,7 @@ class Assisted:
         inputs = self._encoding.inputs(model.seen.genes)
         for i, name in enumerate(self._problem.objective_names):
             target, share = model.seen.targets[i], model.objectives[i].noise_share
-            rounded = len(np.unique(target.y)) < 0.8 * len(target.y)  # steps look like noise, but repeat exactly
+            rounded = model.steps[i] > 0  # steps look like noise, but repeat exactly
             if (
                 share > _CLEAR_NOISE
                 and not rounded

@@ -114,14 +114,14 @@ class Round:
 
         While nothing is feasible, the search would not return to the least violating design, so that is the start.
         """
-        seen, encoding = self._model.seen, self._encoding
+        seen, encoding, box = self._model.seen, self._encoding, self._space.box
         lost = seen.violation.min() > 0
         genes = seen.genes[[seen.violation.argmin()]] if lost else self._genes(child[None])
         low = encoding.at_low_end(genes) & (lost | (encoding.stretches == 0))
         if self._rng.random() >= (_PROBES_WHILE_INFEASIBLE if lost else _PROBES) or not low.any():
             return child
         shares = np.exp(self._rng.uniform(np.log(LOW_END[0]), np.log(LOW_END[1]), genes.shape))
-        probe = np.where(low, spread_over(self._space.box, shares), genes)
+        probe = np.where(low, spread_over(box, shares), genes.clip(box.low, box.up))
         return np.asarray(self._valid(encoding.stretched(probe))[0])
 
     def _valid(self, stretched: Floats) -> Floats:
@@ -182,8 +182,10 @@ class Round:
             best, _ = best_by_crowding(f.copy(), np.zeros(len(f)), min(_MOST_UNCERTAIN, len(f)))
             acquisition.add_uncertain(self._encoding.inputs(model.seen.genes[feasible[best]]))
             f = np.delete(f, best, axis=0)
-        f = f if noisy else np.vstack([f, front])
-        improvement.cover(f[non_dominated(f)][None])
+        f = (
+            f if noisy else np.vstack([f, front[(front >= model.seen.f.min(axis=0)).all(axis=1)]])
+        )  # but no wild reading
+        improvement.cover(model.rounded(f[non_dominated(f)])[None])
         return acquisition
 
     def _box(self, bred: Rows) -> Box:

@@ -12,9 +12,11 @@ from deap_ahx.surrogate.surrogate import Surrogate
 
 _BEST_CREDIBLE = 1.5  # boxes' widths: a promise further below the reference point counts as this
 _DOUBT = 0.7  # multiplies the posterior's deviation, which in full explores more than a small budget repays
+_PLATEAU_DOUBT = 4.0  # is added in proportion as picks stop changing the outputs, so that the search leaves a plateau
 # Two more samples lie far out in the hopeful tail, with tiny weights. They rank candidates where no other sample
 # improves on the front, as the logarithm does in LogEI (Ament et al., 2023).
 _TAIL_DRAWS, _TAIL_WEIGHTS = (-3.0, -7.0), (1e-3, 1e-7)
+_MOST_JOINT = 60  # uncertain designs that candidates are correlated with, since the cost grows with the cube
 _JITTER = 1e-9  # of the largest variance
 
 
@@ -81,7 +83,9 @@ class Acquisition:
 
     def __init__(self, model: Surrogate, improvement: Improvement, samples: int, rng: np.random.Generator) -> None:
         self._model, self._improvement, self._rng = model, improvement, rng
-        draws = _DOUBT * stratified_normal(samples, len(model.objectives), rng).T
+        draws = (_DOUBT + _PLATEAU_DOUBT * model.seen.on_plateau) * stratified_normal(
+            samples, len(model.objectives), rng
+        ).T
         self._draws = np.hstack([draws, np.tile(_TAIL_DRAWS, (len(draws), 1))])
         self._uncertain: list[Posterior] = []
         self._factors: list[Floats] = []
@@ -91,9 +95,13 @@ class Acquisition:
         return Candidates(inputs, self._model.posteriors(inputs), self._model.log_feasibility(inputs))
 
     def add_uncertain(self, inputs: Inputs) -> None:
-        if not len(inputs):
+        """Count these designs as reached, at whatever values they take in each sample."""
+        n_obj, samples, count = self._their_draws.shape
+        joint = max(_MOST_JOINT - count, 0)
+        if len(later := inputs[np.arange(joint, len(inputs))]):
+            self._improvement.cover(self._outcomes(self._model.posteriors(later)))
+        if not len(inputs := inputs[np.arange(min(joint, len(inputs)))]):
             return
-        n_obj, samples, _ = self._their_draws.shape
         draws = _DOUBT * stratified_normal(samples, n_obj * len(inputs), self._rng).reshape(samples, n_obj, -1)
         self._their_draws = np.concatenate([self._their_draws, draws.transpose(1, 0, 2)], axis=2)
         if self._uncertain:
@@ -102,20 +110,24 @@ class Acquisition:
         for i, (model, posterior) in enumerate(zip(self._model.objectives, self._uncertain, strict=True)):
             self._factors.append(_cholesky(model.process.covariance(posterior, posterior)))
             outcomes.append(self._model.objective(i, posterior.mean + self._their_draws[i] @ self._factors[i].T))
-        self._improvement.cover(np.stack(outcomes, axis=2)[:, -draws.shape[2] :])
+        self._improvement.cover(self._model.rounded(np.stack(outcomes, axis=2)[:, count:]))
 
     def scores(self, candidates: Candidates) -> Floats:
         """The logarithm of the expected improvement times the chance to be feasible."""
+        expected = self._improvement.expected(self._outcomes(candidates.posteriors))
+        return np.asarray(np.log(expected + 1e-20) + candidates.log_feasibility)
+
+    def _outcomes(self, posteriors: list[Posterior]) -> Floats:
+        """By sample, design and objective, given the values of the uncertain designs in that sample."""
         outcomes = []
-        for i, (model, posterior) in enumerate(zip(self._model.objectives, candidates.posteriors, strict=True)):
+        for i, (model, posterior) in enumerate(zip(self._model.objectives, posteriors, strict=True)):
             mean, variance = posterior.mean, posterior.variance
             if self._uncertain:
                 covariance = model.process.covariance(self._uncertain[i], posterior)
                 shared = linalg.solve_triangular(self._factors[i], covariance, lower=True, check_finite=False)
                 mean, variance = mean + self._their_draws[i] @ shared, (variance - (shared**2).sum(axis=0)).clip(0)
             outcomes.append(self._model.objective(i, mean + self._draws[i, :, None] * np.sqrt(variance)))
-        expected = self._improvement.expected(np.stack(outcomes, axis=2)) + 1e-20
-        return np.asarray(np.log(expected) + candidates.log_feasibility)
+        return self._model.rounded(np.stack(outcomes, axis=2))
 
 
 def stratified_normal(count: int, width: int, rng: np.random.Generator) -> Floats:

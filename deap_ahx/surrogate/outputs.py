@@ -10,6 +10,7 @@ _PENALTY_GAP = 1e3  # a penalty is so many times as large as any other value
 _PENALTY_SPREAD = 10.0  # and the penalties of one kind are within this factor of each other
 _LARGEST = 1e150  # whose square is still finite
 _WILD_GAP = 1.5  # ranges of all other readings, by which a wild one lies beyond them
+_FEW_DISTINCT = 0.9  # of the readings
 _LEAST_FOR_WILD = 10  # readings
 
 
@@ -71,7 +72,18 @@ def tamed(y: Floats) -> Floats:
 def floor_of(y: Floats) -> float:
     """If several designs share the best value and hardly any others tie, it is probably the best that can be had."""
     at_best = _at(y.min(), y)
-    return float(y.min()) if at_best.sum() > 1 and len(np.unique(y[~at_best])) > 0.9 * (~at_best).sum() else -np.inf
+    return (
+        float(y.min())
+        if at_best.sum() > 1 and len(np.unique(y[~at_best])) > _FEW_DISTINCT * (~at_best).sum()
+        else -np.inf
+    )
+
+
+def step_of(y: Floats) -> float:
+    """If many readings tie, as whole percentages do, the least difference between two; and otherwise 0."""
+    distinct = np.unique(y[~_at(y.min(), y)])
+    tied = 1 < len(distinct) < _FEW_DISTINCT * np.count_nonzero(y > y.min())
+    return float(np.diff([y.min(), *distinct]).min()) if tied else 0.0
 
 
 def _at(value: float, y: Floats) -> Flags:

@@ -3,14 +3,15 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from deap_ahx.arrays import Floats
+from deap_ahx.arrays import Floats, first_occurrences
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import Inputs, Posterior
 from deap_ahx.surrogate.models import Learnt, Model, Target
-from deap_ahx.surrogate.outputs import floor_of, penalised, tamed
+from deap_ahx.surrogate.outputs import floor_of, penalised, step_of, tamed
 
 MOST_LIMITS = 10  # more constraints are modelled in so many groups
 _LAST_RESORT = -100.0  # a log chance that no gain makes up for
+_RECENT = 10  # designs
 _EXPECTED = 0.85  # far from all designs, an objective is expected to be worse than this share of them
 
 
@@ -29,6 +30,8 @@ class Observations:
         self.failure = None if good.all() else self.n_obj + limits.shape[1]
         if self.failure is not None:
             self.targets[self.failure] = Target(genes, np.where(good, -1.0, 1.0), 0.0)
+        repeated = ~np.isin(np.arange(len(self.f)), first_occurrences(self.f))
+        self.on_plateau = float(repeated[-_RECENT:].sum() / _RECENT)  # the share of late designs that only tied
         self.violation = limits.clip(0).sum(axis=1)
 
 
@@ -42,6 +45,7 @@ class Surrogate:
         self.objectives = [models.pop(i) for i in range(seen.n_obj)]
         self._limits, self._any_failed = list(models.values()), seen.failure is not None
         self._floors = np.array([floor_of(column) for column in seen.f.T])
+        self.steps = np.array([step_of(column) for column in seen.f.T])
         self.unexplained = max(model.unexplained for model in self.objectives)
         self.noise_share = max(model.noise_share for model in self.objectives)
         # Of the objectives of the designs that were seen.
@@ -57,6 +61,13 @@ class Surrogate:
 
     def objective(self, i: int, predicted: Floats) -> Floats:
         return np.maximum(self.objectives[i].output(predicted), self._floors[i])
+
+    def rounded(self, f: Floats) -> Floats:
+        """Objectives as they would be read, so that a gain of less than half a step is none."""
+        if not self.steps.any():
+            return f
+        least, steps = self.seen.f.min(axis=0), np.where(self.steps > 0, self.steps, 1.0)
+        return np.where(self.steps > 0, least + np.round((f - least) / steps) * steps, f)
 
     def posteriors(self, inputs: Inputs) -> list[Posterior]:
         return [model.process.posterior(inputs) for model in self.objectives]
