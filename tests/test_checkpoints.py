@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import Optimizer, optimize
-from deap_ahx.storage import saver
+from deap_ahx.storage import checkpoint, saver
 
 SMALL = {"pop_size": 10, "max_evaluations": 200, "seed": 1}
 
@@ -188,3 +188,26 @@ def test_a_stored_assisted_run_of_a_named_model_opens_whole_and_goes_on():
         a, b, _ = optimizer.ask().T
         optimizer.tell({"f": a, "g": b, "h": a * a + b * b})
     assert optimizer.result().feasible and optimizer.evaluations == 40
+
+
+def test_a_stored_campaign_opens_whole_and_goes_on():
+    optimizer = Optimizer.load(ROOT / "tests/fixtures/checkpoint-4-campaign.ckpt")
+    trials = optimizer.trials
+    assert repr(trials) == "<Trials: 2 pending, 10 complete, 1 failed, 1 abandoned>" and optimizer.evaluations == 10
+    assert (trials[0]["kind"], trials[1]["cost"], trials[2]["note"], trials[2]["seconds"]) == ("z", 7.5, "=ok", 60)
+    assert trials[10]["reason"] == "the vial broke" and optimizer.result().f.max() < 99
+    optimizer.tell({"trial": 12, "cost": 1, "life": 2, "sag": 3})
+    assert [(row["trial"], row["a"] + row["b"]) for row in optimizer.suggest(2)] == [(14, 1), (15, 1)]
+
+
+@pytest.mark.parametrize(
+    "fixture",
+    sorted(ROOT.glob("tests/fixtures/checkpoint-4*/*")) + sorted(ROOT.glob("tests/fixtures/checkpoint-4-*")),
+    ids=lambda path: path.stem,
+)
+def test_the_keys_of_a_checkpoint_are_those_of_its_format(tmp_path, fixture):
+    def keys(tree):
+        return {key: keys(part) for key, part in tree.items()} if isinstance(tree, dict) else None
+
+    Optimizer.load(fixture).save(tmp_path / "run")
+    assert keys(checkpoint.read(tmp_path / "run")) == keys(checkpoint.read(fixture))

@@ -195,11 +195,13 @@ FORMS = {
     "Ax": "trial_index,arm_name,trial_status,cost,strength,temp,catalyst\n0,0_0,COMPLETED,9.25,41.5,70.5,Pd\n"
     "1,1_0,COMPLETED,11.5,1060,90,#4\n2,2_0,EARLY_STOPPED,0,9999,61,Pd\n3,3_0,RUNNING,0,9999,62,Pd\n",
     "words": "catalyst,temp,cost,strength,failed\nPd,70.5,9.25,41.5,FALSE\n#4,90,11.5,1060,NA\nPd,61,0,9999,yes\n",
+    "thousands with commas": 'temp,catalyst,cost,strength\n70.5,Pd,9.25,41.5\n90,#4,11.5,"1,060"\n61,Pd,"2,500.5",1\n',
+    "units": "temp,catalyst,cost,strength\nC,,$,MPa\n70.5,Pd,9.25,41.5\n90,#4,11.5,1060\n",
     "thousands": "temp;catalyst;cost;strength\n70,5;Pd;9,25;41,5\n;;;\n90;#4;11,5;1.060,0\n",
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*skipped")
+@pytest.mark.filterwarnings("ignore:.*skipped", "ignore:.*row of units")
 @pytest.mark.parametrize("text", FORMS.values(), ids=FORMS)
 def test_trials_and_score_read_other_tools_tables_alike(tmp_path, capsys, text):
     (tmp_path / "table").write_text(text)

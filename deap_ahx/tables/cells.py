@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 _SIGN = "[+\\-\N{MINUS SIGN}]"
@@ -12,7 +13,7 @@ _FORTRAN_EXPONENT = re.compile(r"[dD]|(?<=\d)(?=[+-])")  # from 100 on, it drops
 # Thousands that no reader could take for decimals: 1 234,5 and 1'234.5, or 1,234.5 and 1.234,5 with both marks.
 _GROUPED = re.compile(
     rf"{_SIGN}?[1-9]\d{{0,2}}(?:([ '\N{{NO-BREAK SPACE}}\N{{NARROW NO-BREAK SPACE}}])\d{{3}}(?:\1\d{{3}})*(?:[.,]\d+)?"
-    r"|(,)\d{3}(?:,\d{3})*\.\d+|(\.)\d{3}(?:\.\d{3})*,\d+)"
+    r"|(,)\d{3}(?:(?:,\d{3})*\.\d+|(?:,\d{3})+)|(\.)\d{3}(?:(?:\.\d{3})*,\d+|(?:\.\d{3})+))"
 )
 _PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.\d*|\.\d+)(e[+-]?\d+)?|\d+e[+-]?\d+|nan|inf)", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -33,6 +34,19 @@ def ungrouped(cell: str) -> str:
     """A number without its thousands separators, if it is clear that they are those."""
     match = _GROUPED.fullmatch(cell)
     return cell.replace(match[match.lastindex or 0], "") if match else cell
+
+
+def thousands_mark(cells: Iterable[Any]) -> str | None:
+    """The comma or the point, if a cell such as 1,234.5 proves that it parts thousands."""
+    matches = (_GROUPED.fullmatch(cell) for cell in cells if isinstance(cell, str) and len(cell) > 6)
+    marks = {match[match.lastindex or 0] for match in matches if match} & {",", "."}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def without_mark(cell: Any, mark: str) -> Any:
+    """Such as 1,600 once the comma is known to part thousands."""
+    grouped = isinstance(cell, str) and re.fullmatch(rf"{_SIGN}?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell)
+    return cell.replace(mark, "") if grouped else cell
 
 
 def value(cell: str, decimal_comma: bool) -> Any:

@@ -113,10 +113,15 @@ class Table:
         """These columns as numbers, with NaN for a missing one. Those `beside` them must share their decimal mark."""
         values = np.empty((len(self), len(places)))
         unread = [place for place in sorted({*places, *beside}) if not _is_numbers(self.cells[place])]
+        texts = {place: self.cells[place] for place in unread}
+        if mark := cell_text.thousands_mark(itertools.chain.from_iterable(texts.values())):
+            texts = {place: [cell_text.without_mark(cell, mark) for cell in column] for place, column in texts.items()}
         for k, place in enumerate(places):
-            column = self.cells[place]
-            values[:, k] = column if _is_numbers(column) else [self._number(row, place) for row in range(len(self))]
-        self._require_one_decimal_mark(unread)
+            cells = enumerate(texts.get(place, ()))
+            values[:, k] = (
+                [self._number(cell, row, place) for row, cell in cells] if place in texts else self.cells[place]
+            )
+        self._require_one_decimal_mark(texts)
         return values
 
     def empty(self, place: int) -> Flags:
@@ -151,8 +156,7 @@ class Table:
         shown = cell.item() if isinstance(cell, np.generic) else cell
         return ValueError(f"{self.path}, {self.where(row)}: {shown!r:.42} in column {column} {fault}")
 
-    def _number(self, row: int, place: int) -> float:
-        cell = self.cells[place][row]
+    def _number(self, cell: Any, row: int, place: int) -> float:
         try:
             if isinstance(cell, str):
                 return cell_text.number(cell.strip())
@@ -160,8 +164,8 @@ class Table:
         except (TypeError, ValueError):
             raise self.bad_cell(row, place, "is not a number; write it like -1234.5") from None
 
-    def _require_one_decimal_mark(self, places: Sequence[int]) -> None:
-        texts = [(place, self.cells[place]) for place in places]
+    def _require_one_decimal_mark(self, columns: Mapping[int, Any]) -> None:
+        texts = list(columns.items())
         commas = [
             (row, place)
             for place, column in texts

@@ -11,7 +11,7 @@ import numpy as np
 
 from deap_ahx.arrays import Ints
 from deap_ahx.notices import warn
-from deap_ahx.tables.cells import NUMBER, folded
+from deap_ahx.tables.cells import EMPTY, FAILURE, NUMBER, folded
 from deap_ahx.tables.table import PREFIXES, Layout, Rows, Table
 
 Lines = list[tuple[int, str]]  # each with its number
@@ -51,6 +51,10 @@ def from_lines(path: str | PathLike[str], text: str, expected: Expected = _NOTHI
         names, separator = _cells(header.text, header.separator), header.separator
         body = _body(every_line[header.line :], header, names, expected)
         rows = [(number, _cells(line, separator)) for number, line in body]
+    if header.certain and len(rows) > 1 and _is_units_above(rows[0][1], rows[1][1], names, expected):
+        if not quiet:
+            warn(f"{path}, line {rows[0][0]} has no number, and is read as a row of units")
+        body, rows = body[1:], rows[1:]
     if not names and separator != " " and _is_numbered_header(path, rows, quiet):
         names, rows = rows[0][1], rows[1:]
     if names and _has_row_names(header, names, body, rows):
@@ -206,6 +210,18 @@ def _separator_of_header(lines: Lines) -> str:
 def _is_row_of_units(lines: Lines, place: int) -> bool:
     """Between a header and the rows that it heads."""
     return bool(_UNITS.fullmatch(lines[place][1]) and _separator_of_header([lines[place - 1], *lines[place + 1 :]]))
+
+
+def _is_units_above(cells: list[str], below: list[str], names: list[str], expected: Expected) -> bool:
+    """Units without brackets: no number, and text above two numbers or more, not all of them labels."""
+    labels = set(map(folded, expected.labelled))
+    words = [not (EMPTY.fullmatch(cell) or FAILURE.fullmatch(cell)) for cell in cells]
+    above = [name for word, cell, name in zip(words, below, names, strict=False) if word and NUMBER.fullmatch(cell)]
+    return (
+        len(above) >= 2
+        and not labels.issuperset(map(folded, above))
+        and not any(re.match(r"\W?\d(?!/)", cell) for cell in cells)
+    )
 
 
 def _is_numbered_header(path: str | PathLike[str], rows: Rows, quiet: bool) -> bool:
