@@ -164,10 +164,10 @@ class Evolution:
         return Buffered(admitted, snapshots, cut_short, self._plans(planned), seconds)
 
     def saved(self) -> Saved:
-        return {"founders": self._initial_count, **self._arrays()}
+        return {"initial_count": self._initial_count, **self._arrays()}
 
     def restore(self, saved: Saved) -> None:
-        self._initial_count = saved["founders"]
+        self._initial_count = saved["initial_count"]
         for name, array in self._arrays().items():
             if saved[name].shape != array.shape:
                 raise KeyError(name)

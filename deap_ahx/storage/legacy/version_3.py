@@ -63,7 +63,8 @@ def migrated(state: Tree, log: Tree) -> Tree:
 
 
 def _search(search: Tree, problem: Problem) -> Tree:
-    """The assisted search had another model, so that is fitted anew."""
+    """One key is renamed. The assisted search had another model, so that is fitted anew."""
+    search = {"initial_count" if key == "founders" else key: part for key, part in search.items()}
     if "assisted" not in search:
         return search
     old, two_ended = search["assisted"], sum(None not in ends for ends in problem.limits.values())
