@@ -196,7 +196,7 @@ FORMS = {
     "1,1_0,COMPLETED,11.5,1060,90,#4\n2,2_0,EARLY_STOPPED,0,9999,61,Pd\n3,3_0,RUNNING,0,9999,62,Pd\n",
     "words": "catalyst,temp,cost,strength,failed\nPd,70.5,9.25,41.5,FALSE\n#4,90,11.5,1060,NA\nPd,61,0,9999,yes\n",
     "thousands with commas": 'temp,catalyst,cost,strength\n70.5,Pd,9.25,41.5\n90,#4,11.5,"1,060"\n61,Pd,"2,500.5",1\n',
-    "units": "temp,catalyst,cost,strength\nC,,$,MPa\n70.5,Pd,9.25,41.5\n90,#4,11.5,1060\n",
+    "units": "temp,catalyst,cost,strength\n-,,$,-\n70.5,Pd,9.25,41.5\n90,#4,11.5,1060\n",
     "thousands": "temp;catalyst;cost;strength\n70,5;Pd;9,25;41,5\n;;;\n90;#4;11,5;1.060,0\n",
 }
 

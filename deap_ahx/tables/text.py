@@ -213,13 +213,13 @@ def _is_row_of_units(lines: Lines, place: int) -> bool:
 
 
 def _is_units_above(cells: list[str], below: list[str], names: list[str], expected: Expected) -> bool:
-    """Units without brackets: no number, and text above two numbers or more, not all of them labels."""
-    labels = set(map(folded, expected.labelled))
-    words = [not (EMPTY.fullmatch(cell) or FAILURE.fullmatch(cell)) for cell in cells]
-    above = [name for word, cell, name in zip(words, below, names, strict=False) if word and NUMBER.fullmatch(cell)]
+    """Units without brackets: no number, and a word above a number. Words that are all labels make a trial."""
+    columns = zip(cells, below, names, strict=False)
+    above = {folded(name): cell for cell, lower, name in columns if cell and NUMBER.fullmatch(lower)}
     return (
         len(above) >= 2
-        and not labels.issuperset(map(folded, above))
+        and not set(map(folded, expected.labelled)).issuperset(above)
+        and not all(EMPTY.fullmatch(cell) or FAILURE.fullmatch(cell) for cell in above.values())
         and not any(re.match(r"\W?\d(?!/)", cell) for cell in cells)
     )
 
