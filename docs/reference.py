@@ -1,5 +1,6 @@
 """Build the reference of the public names from their docstrings. Any warning stops it."""
 
+import inspect
 import sys
 import warnings
 from pathlib import Path
@@ -35,7 +36,18 @@ def public_module():
             wanted = ["__init__"] * (name not in NO_CONSTRUCTOR) + MEMBERS.get(name, "").split()
             part.own_members = [part.members[member] for member in wanted]
             part.members, part.inherited_members, part.bases = {each.name: each for each in part.own_members}, {}, []
+        for each in [part, *getattr(part, "own_members", [])]:
+            simplify(each)
     return module
+
+
+def simplify(part):
+    """Show no decorators and no types: NumPy's `ArrayLike` alone would fill a screen."""
+    part.decorators = []
+    if isinstance(part, pdoc.doc.Function):
+        empty = inspect.Signature.empty
+        parameters = [each.replace(annotation=empty) for each in part.signature.parameters.values()]
+        part.signature = part.signature.replace(parameters=parameters, return_annotation=empty)
 
 
 def build(folder):
