@@ -23,7 +23,6 @@ from deap_ahx import (
     Real,
     eaAssisted,
     eaNSGA2,
-    get_problem,
     hypervolume,
     optimize,
     run_study,
@@ -31,6 +30,7 @@ from deap_ahx import (
 from deap_ahx.surrogate import gaussian_process
 from deap_ahx.surrogate.acquisition import Box, Improvement
 from deap_ahx.surrogate.gaussian_process import Inputs
+from deap_ahx.surrogate.outputs import warps_for
 
 FEW = {"algorithm": "auto", "max_evaluations": 60, "seed": 1}
 
@@ -125,8 +125,9 @@ def test_misleading_outputs_cost_little(make):
 
 def test_values_that_tie_at_a_floor_are_not_modelled_on_a_log_scale():
     """Several objectives of DTLZ2 are zero, but for rounding, along its edges."""
-    problem = get_problem("dtlz2", n_var=7)
-    assert hypervolume(optimize(problem, **FEW).f, [1.1] * 3) > 0.55  # the whole front has 0.81
+    others = np.logspace(-3, 0, 10)
+    assert min(warp.scale for warp in warps_for(others, None)) < 1e-3
+    assert min(warp.scale for warp in warps_for(np.append(others, [4e-17, 6e-17]), None)) > 0.01
 
 
 def test_a_feasible_region_in_the_lowest_thousandth_of_two_ranges_is_found():

@@ -20,7 +20,7 @@ from deap_ahx.trials.rows import Rows
 
 Callback = Callable[[Result], Any]
 
-_GATHERING = 0.001  # seconds for which quick evaluations are gathered, since telling one takes longer than making it
+_GATHERING = 0.001  # seconds for which compiled evaluations are gathered, since telling one takes longer than making it
 _ALTERED = (
     "the model changes its argument in place, but the design is kept as it was before; "
     "to evaluate, breed from and report the changed one, pass that step as Problem(..., repair=)"
@@ -30,13 +30,13 @@ _ALTERED = (
 class Driver:
     def __init__(self, run: Run, evaluator: Evaluator, asynchronous: bool, interrupts: Interrupts) -> None:
         self._run, self._evaluator, self._interrupts = run, evaluator, interrupts
-        self._serial = isinstance(evaluator.workers, Serial)
-        self._asynchronous = asynchronous and not self._serial
+        serial = isinstance(evaluator.workers, Serial)
+        self._asynchronous = asynchronous and not serial
         self._fast_path: FastPath | None = None
         self._warn = Once()
         with interrupts:  # this may compile
             handled_singly = run.duplicates or run.problem.stochastic or run.space.restricted
-            if self._serial and isinstance(run.search, Evolution) and not handled_singly:
+            if serial and isinstance(run.search, Evolution) and not handled_singly:
                 self._fast_path = FastPath(run.problem, run.search, interrupts)
             run.search.prepare()
 
@@ -74,7 +74,7 @@ class Driver:
         deadline = time.monotonic() + _GATHERING
         try:
             outcomes.extend(evaluator.collect())
-            while self._serial and evaluator.busy and time.monotonic() < deadline:
+            while self._fast_path and self._fast_path.compiled and evaluator.busy and time.monotonic() < deadline:
                 outcomes.extend(evaluator.collect())
         finally:  # what came in before an error is kept
             self._tell(outcomes)

@@ -11,6 +11,7 @@ from deap_ahx.surrogate.outputs import floor_of, penalised, step_of, tamed
 
 MOST_LIMITS = 10  # more constraints are modelled in so many groups
 _LAST_RESORT = -100.0  # a log chance that no gain makes up for
+_CAUTION = 3.0  # standard deviations by which a design must be predicted not to fail; with 1, twice as many do
 _RECENT = 10  # designs
 _EXPECTED = 0.85  # far from all designs, an objective is expected to be worse than this share of them
 
@@ -80,7 +81,7 @@ class Surrogate:
             mean, deviation = posterior.mean + model.prior, np.sqrt(posterior.variance)
             total += log_ndtr(-mean / (deviation + 1e-9))
         if self._any_failed:  # a failure teaches the objectives' models nothing, so their promise there never fades
-            total += _LAST_RESORT * (mean + deviation > 0)
+            total += _LAST_RESORT * (mean + _CAUTION * deviation > 0)
         return total
 
 

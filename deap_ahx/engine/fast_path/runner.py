@@ -24,6 +24,7 @@ class FastPath:
     def __init__(self, problem: Problem, search: Evolution, interrupts: Interrupts) -> None:
         self._problem, self.search, self._interrupts = problem, search, interrupts
         self._objective = compiled_objective(problem)
+        self.compiled = self._objective is not None
         self._x, self._values, self._known = search.offspring()
         self._designs = list(self._x)
         self._stride = 1
