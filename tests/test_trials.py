@@ -371,6 +371,15 @@ def test_a_released_log_file_opens_whole():
         assert log.extras[0] == {"note": "=steel"} and np.array_equal(log.f[:, 1], log.x[:, 0])
 
 
+def test_rows_may_be_told_as_text_and_a_failure_needs_no_reason():
+    optimizer = start()
+    rows = measured(optimizer.suggest(3))
+    optimizer.tell([{name: str(cell) for name, cell in row.items()} for row in rows[1:]])
+    optimizer.fail("0")
+    assert [optimizer.trials[n]["cost"] for n in (1, 2)] == [row["cost"] for row in rows[1:]]
+    assert optimizer.trials[0]["reason"] == "no result"
+
+
 def test_an_unknown_option_is_named():
     with pytest.raises(TypeError, match="'max_evaluation'; did you mean 'max_evaluations'"):
         optimize("zdt1", max_evaluation=5)

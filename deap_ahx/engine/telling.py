@@ -194,6 +194,8 @@ def _matched_by_some(
 
 
 def _known_number(trials: Trials, given: Any) -> int:
+    if isinstance(given, str) and given.strip().isdecimal():  # as a CSV reader or a form gives it
+        given = int(given)
     if isinstance(given, numbers.Real) and not isinstance(given, bool) and given % 1 == 0:
         with contextlib.suppress(KeyError):
             trials.row(number := int(float(given)))

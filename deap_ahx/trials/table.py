@@ -219,6 +219,8 @@ class Trials:
 
 
 def _evident_reason(problem: Problem, values: Floats) -> str:
+    if np.isnan(values).all():
+        return "no result"
     for name, value in zip(problem.output_names, values.tolist(), strict=True):
         if not math.isfinite(value):
             return f"{name} is {'NaN' if math.isnan(value) else 'infinite'}"
