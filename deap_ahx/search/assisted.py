@@ -30,6 +30,7 @@ _FIT_SAMPLE, _FIT_STEPS = 130, 12  # rows from which hyperparameters are learnt,
 _GROWTH = 1.15  # of the data, after which the fit starts afresh
 _CLEAR_NOISE, _CLEAR_EVIDENCE = 0.005, 3.0  # a share of the variance; log posterior over the best exact fit
 _ROWS_TO_JUDGE_NOISE = range(20, 130)
+_ROWS_PER_VARIABLE = 3  # with fewer, what the model has yet to learn looks like noise
 _SEARCH_STREAM = 3
 
 
@@ -146,11 +147,8 @@ class Assisted:
             self._encoding, learnt = restretched(self._encoding, list(targets.values()), learnt, _FIT_STEPS, self._told)
             self._learnt |= zip(targets, learnt, strict=True)
         model = Surrogate(seen, self._encoding, self._learnt)
-        if (
-            afresh
-            and len(seen.genes) in _ROWS_TO_JUDGE_NOISE
-            and not (self._problem.noisy or self._warn_of_noise.given)
-        ):
+        enough = len(seen.genes) in _ROWS_TO_JUDGE_NOISE and len(seen.genes) >= _ROWS_PER_VARIABLE * self._problem.n_var
+        if afresh and enough and not (self._problem.noisy or self._warn_of_noise.given):
             self._look_for_noise(model)
         return model
 

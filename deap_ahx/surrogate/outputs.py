@@ -7,6 +7,7 @@ import numpy as np
 from deap_ahx.arrays import Flags, Floats
 
 _PENALTY_GAP = 1e3  # a penalty is so many times as large as any other value
+_LEAST_PENALTY = 999.0  # or ordinary values would pass for penalties beside a few that are nearly zero
 _PENALTY_SPREAD = 10.0  # and the penalties of one kind are within this factor of each other
 _LARGEST = 1e150  # whose square is still finite
 _WILD_GAP = 1.5  # ranges of all other readings, by which a wild one lies beyond them
@@ -50,7 +51,7 @@ def penalised(values: Floats) -> Flags:
     for column in values.T:
         huge = np.abs(column) > _LARGEST
         while not huge.all():
-            top = ~huge & (column >= column[~huge].max() / _PENALTY_SPREAD)
+            top = ~huge & (column >= max(column[~huge].max() / _PENALTY_SPREAD, _LEAST_PENALTY))
             rest = np.abs(column[~huge & ~top])
             if len(rest) < 2 or not 0 < rest.max() < column[top].min(initial=np.inf) / _PENALTY_GAP or not top.any():
                 break
