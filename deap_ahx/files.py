@@ -59,6 +59,14 @@ def anchored(path: str | PathLike[str]) -> Path:
     return Path(os.path.realpath(path))
 
 
+def destination(path: str | PathLike[str]) -> Path:
+    """The anchored path of a file to write, whose folder must exist."""
+    target = anchored(path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
+    return target
+
+
 @contextlib.contextmanager
 def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
     """A file that takes the place and the mode of `path` once it is complete and on disk."""
@@ -66,9 +74,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
         with open(path, "wb") as file:
             yield file
         return
-    target = anchored(path)
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
+    target = destination(path)
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         with open(draft, "wb") as file:

@@ -11,7 +11,7 @@ from deap_ahx.arrays import Floats
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.rounding import clipped_genes
+from deap_ahx.problems.rounding import accepted_genes
 from deap_ahx.tools import genes
 from deap_ahx.tools.crossover import Operator
 from deap_ahx.tools.individuals import Individual, fitness_weights, scores, warn_of_own_dominance
@@ -60,9 +60,7 @@ def run_assisted(
             print(logbook.stream)
         if optimizer.done or not len(designs := optimizer.ask()):
             return population, logbook
-        children = fresh = [
-            *map(individual, problem.genes_of(designs) if problem.repair else clipped_genes(problem, designs))
-        ]
+        children = fresh = [*map(individual, accepted_genes(problem, designs))]
 
 
 def _problem_of(toolbox: Any, template: Individual) -> tuple[Problem, Operator]:

@@ -16,7 +16,7 @@ from deap_ahx.engine import resuming, starting, telling
 from deap_ahx.engine.options import Options, spelling_out, split
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.files import anchored
+from deap_ahx.files import destination
 from deap_ahx.locks import sole_writer
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
@@ -218,8 +218,7 @@ class Optimizer:
 
         >>> Optimizer("zdt6").save("run.ckpt")
         """
-        if not (target := anchored(path)).parent.is_dir():
-            raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
+        target = destination(path)
         with sole_writer(target):
             Journal(target).write(resuming.save_of(self.run))
 

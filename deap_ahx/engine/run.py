@@ -13,7 +13,7 @@ from deap_ahx.kernels.rng import new_rng
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import Once
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.rounding import clipped_genes
+from deap_ahx.problems.rounding import accepted_genes, clipped_genes
 from deap_ahx.problems.space import Space
 from deap_ahx.reporting.result import Result
 from deap_ahx.search import buffer
@@ -263,9 +263,9 @@ class Run:
 
     def _as_genes(self, rows: Rows) -> Rows:
         """A design outside the space keeps its place there, for a model to learn from."""
-        genes, clipped = self.problem.genes_of(rows.x), clipped_genes(self.problem, rows.x)
-        outside = rows.info["outside"][:, None]
-        return Rows(np.where(outside | bool(self.problem.repair), genes, clipped), rows.values, rows.extras, rows.info)
+        problem, outside = self.problem, rows.info["outside"][:, None]
+        genes = np.where(outside, problem.genes_of(rows.x), accepted_genes(problem, rows.x))
+        return Rows(genes, rows.values, rows.extras, rows.info)
 
     def _teach(self, rows: Rows, plans: Ints | None = None) -> None:
         plans, outside = no_plans(len(rows)) if plans is None else plans, rows.info["outside"]

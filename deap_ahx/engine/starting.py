@@ -14,7 +14,7 @@ from deap_ahx.engine.run import Run
 from deap_ahx.engine.stopping import Stopping
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.rounding import clipped_genes
+from deap_ahx.problems.rounding import accepted_genes
 from deap_ahx.reporting.result import Result
 from deap_ahx.search.auto import expected_evaluations
 from deap_ahx.search.settings import Settings
@@ -179,4 +179,4 @@ def _designs_in_file(table: Table, problem: Problem) -> Floats:
 
 def _genes(problem: Problem, x: Floats) -> Floats:
     x, _ = checked_designs(problem, x, "initial")
-    return problem.genes_of(x) if problem.repair else clipped_genes(problem, x)
+    return accepted_genes(problem, x)

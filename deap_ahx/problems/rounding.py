@@ -18,6 +18,11 @@ def clipped_genes(problem: Problem, x: Floats) -> Floats:
     return np.fmin(np.fmax(problem.genes_of(x), problem.gene_low), problem.gene_up)
 
 
+def accepted_genes(problem: Problem, x: Floats) -> Floats:
+    """The genes of given designs: within the box, unless the problem has a `repair`, which may leave it."""
+    return problem.genes_of(x) if problem.repair else clipped_genes(problem, x)
+
+
 def within_bounds(problem: Problem, x: Floats) -> Flags:
     """For each value, whether its variable can take it. A continuous one may lie a hair past its bound."""
     genes, discrete = clipped_genes(problem, x), problem.integer | problem.whole

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.arrays import Flags, Floats, Ints, evenly, row_keys
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.problems.problem import UNBOUNDED, Problem
@@ -34,14 +34,14 @@ class TrialModel:
         rows = trials.rows_and_archive().evaluated().inside().in_order()
         self.problem = problem = _bounded(trials.problem, rows)
         rows = rows.where(scored(rows.values, problem.signs)[1] < np.inf)
-        rows = rows[_evenly(len(rows), _MOST_CONSIDERED)]
+        rows = rows[evenly(len(rows), _MOST_CONSIDERED)]
         self._names = list(dict.fromkeys(problem.output_names if problem.noisy else problem.objective_names))
         self._signs = np.append(problem.signs, np.ones(len(self._names) - problem.n_obj))
         readings = _outputs(problem, rows, self._names) * self._signs
         usable = ~penalised(readings)
         self.rows, self._readings = rows.where(usable), readings[usable]
         self._genes = clipped_genes(problem, self.rows.x)
-        keys = np.ascontiguousarray(self.rows.x + 0.0).view(f"V{8 * problem.n_var}").ravel()
+        keys = row_keys(self.rows.x)
         self._designs = np.unique(keys, return_inverse=True)[1]  # for each row, the number of its design
 
     @property
@@ -133,7 +133,7 @@ class TrialModel:
         rows = np.sort(order[repeat < (_MOST_REPEATS if self.problem.noisy else 1)])
         rows = rows if len(rows) >= LEAST_TRIALS else np.arange(len(order))[:_MOST_ROWS]
         if len(rows) > _MOST_ROWS:  # the first are the most widely spread
-            widely = np.union1d(rows[: _MOST_ROWS // 6], rows[_evenly(len(rows), _MOST_ROWS // 3)])
+            widely = np.union1d(rows[: _MOST_ROWS // 6], rows[evenly(len(rows), _MOST_ROWS // 3)])
             rows = np.union1d(widely, self._promising(rows, widely)) if self.problem.noisy else widely
         return rows, self._estimator(rows)
 
@@ -206,7 +206,3 @@ def _outputs(problem: Problem, rows: Rows, names: list[str]) -> Floats:
     return np.column_stack(
         [a.clip(b.min(), b.max()) if len(b) else np.sign(a) for a, b in zip(columns, finite, strict=True)]
     )
-
-
-def _evenly(count: int, most: int) -> Ints:
-    return np.linspace(0, count - 1, min(count, most)).astype(np.int64)

@@ -35,9 +35,6 @@ class DuplicateFilter:
     def note(self, designs: Floats) -> None:
         self._seen.update(dict.fromkeys(self._digests(designs)))
 
-    def is_new(self, designs: Floats) -> list[bool]:
-        return [digest not in self._seen for digest in self._digests(designs)]
-
     def claim(self, design: Floats, space: Space) -> bool:
         """Record `design`, first changing it within `space` if it is a repeat. False if no new design is found."""
         for nudge in range(_NUDGES):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.arrays import Floats, evenly
 from deap_ahx.surrogate.encoding import STRETCHES, Encoding
 from deap_ahx.surrogate.gaussian_process import (
     EXACT,
@@ -33,7 +33,7 @@ class Target(NamedTuple):
     expected: float = 0.5  # the quantile of `y` that it expects far from all designs
 
     def sample(self, most: int) -> "Target":
-        rows = np.linspace(0, len(self.y) - 1, min(len(self.y), most)).astype(np.int64)
+        rows = evenly(len(self.y), most)
         return self._replace(genes=self.genes[rows], y=self.y[rows])
 
     def warp(self, index: int) -> Warp:

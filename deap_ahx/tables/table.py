@@ -28,7 +28,6 @@ class Layout(NamedTuple):
     separator: str  # a space stands for any run of blanks
     first_line: int
     margin: int  # cells before the table's first column
-    header_line: int = 0
 
 
 @dataclass(frozen=True)

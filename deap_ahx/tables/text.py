@@ -68,7 +68,7 @@ def from_lines(path: str | PathLike[str], text: str, expected: Expected = _NOTHI
     above = header.line if header.text else body[0][0]
     bare = [n for n, line in every_line[above : rows[-1][0] if rows else 0] if is_bare(line, separator)]
     rows = sorted(rows + [(number, [""] * len(rows[0][1])) for number in bare])
-    layout = Layout(separator, rows[0][0] if rows else header.line + 1, margin, header.line if header.text else 0)
+    layout = Layout(separator, rows[0][0] if rows else header.line + 1, margin)
     return Table.of_rows(path, names, rows, run_sizes([number for number, _ in rows]), layout)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from deap_ahx.arrays import row_keys
 from deap_ahx.tables.states import COMPLETE
 from deap_ahx.trials.table import Trials
 
@@ -16,7 +17,7 @@ def disagreement(trials: Trials) -> str | None:
     rows = log.rows(max(len(log) - _LATEST, 0)).evaluated()
     rows = rows.where(rows.info["state"] == COMPLETE)
     x, f = np.nan_to_num(rows.x), rows.values[:, : problem.n_obj] / 2  # the whole range may overflow
-    order = np.argsort(np.ascontiguousarray(x + 0.0).view(f"V{8 * problem.n_var}").ravel(), kind="stable")
+    order = np.argsort(row_keys(x), kind="stable")
     first, second = order[:-1], order[1:]
     differ = np.abs(f[first] - f[second]) > _DISAGREEMENT * (np.ptp(f, axis=0) if len(f) else 0)
     for pair, k in np.argwhere(differ & (x[first] == x[second]).all(axis=1, keepdims=True))[:1]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints, first_occurrences
+from deap_ahx.arrays import Floats, Ints, evenly, first_occurrences
 from deap_ahx.files import write_text
 from deap_ahx.indicators import best_places
 from deap_ahx.reporting.choosing import compromise, shortfalls, spread_places
@@ -122,7 +122,7 @@ def _thinned(f: Floats, rows: Ints, best: Ints, most: int) -> Ints:
 
 
 def _evenly(rows: Ints, count: int) -> Ints:
-    return rows[np.linspace(0, len(rows) - 1, max(min(count, len(rows)), 0)).astype(np.int64)]
+    return rows[evenly(len(rows), max(count, 0))]
 
 
 def _packed(column: Any, kept: Ints) -> dict[str, Any]:

@@ -63,8 +63,9 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
     columns = trials.columns(rows)
     trial, state, *_, seconds, reason = columns
     del columns[state]
+    _, violation = scored(rows.values, problem.signs)
     if problem.n_constr:
-        columns[problem.spare_name("violation")] = scored(rows.values, problem.signs)[1]
+        columns[problem.spare_name("violation")] = violation
     marks = [rows.info["state"] == each for each in (states.PENDING, states.ABANDONED, states.FAILED)]
     unscored = np.select([*marks, rows.info["outside"]], [PENDING, ABANDONED, FAILED, OUTSIDE], -1)
     contents = Contents(
@@ -73,7 +74,7 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
         list(problem.variable_names),
         list(problem.objective_names),
         problem.signs,
-        np.where(unscored < 0, scored(rows.values, problem.signs)[1], np.inf),
+        np.where(unscored < 0, violation, np.inf),
         in_order=0 if trials.store.unlogged or problem.noisy else len(rows),
         unscored=np.where(unscored < 0, DOMINATED, unscored),
         roles={"trial": trial, "seconds": seconds, "reason": reason},
