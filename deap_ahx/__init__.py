@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from deap_ahx.tools.decomposition import Decomposition as Decomposition
     from deap_ahx.tools.problem_toolbox import toolbox_for as toolbox_for
     from deap_ahx.tools.selection import selNSGA2 as selNSGA2
+    from deap_ahx.tools.selection import selNSGA3 as selNSGA3
     from deap_ahx.tools.selection import selSPEA2 as selSPEA2
     from deap_ahx.tools.trial_tracking import track_trials as track_trials
     from deap_ahx.trials.table import Trials as Trials
@@ -70,7 +71,7 @@ _EXPORTS = {
     "tools.crossover": ("AHX", "AHXPlus", "DE", "HBX"),
     "tools.decomposition": ("Decomposition",),
     "tools.contribution": ("selHypervolume",),
-    "tools.selection": ("selNSGA2", "selSPEA2"),
+    "tools.selection": ("selNSGA2", "selNSGA3", "selSPEA2"),
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULES)

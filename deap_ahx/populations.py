@@ -22,6 +22,20 @@ def broken_constraints(individual: Any) -> float:
     return 0.0 if flags is None else max(float(sum(flags)), 0.0)
 
 
+def summed_violation(excess: Any) -> float:
+    """The sum of the positive parts of one number or several. None is 0, and NaN stays."""
+    if excess is None:
+        return 0.0
+    if isinstance(excess, float):  # NumPy would take ten times as long
+        return max(excess, 0.0)
+    return float(np.maximum(checks.floats("violation", excess), 0.0).sum())
+
+
+def violation_of(individual: Any) -> float:
+    """Of its `violation` attribute and its `ConstrainedFitness`, where it has those."""
+    return summed_violation(getattr(individual, "violation", None)) + broken_constraints(individual)
+
+
 def read_points(name: str, points: Any) -> Points:
     """A population gives its fitness values, less the failed ones."""
     if not hasattr(points, "__array__") and hasattr(points, "__len__"):
@@ -41,5 +55,5 @@ def _from_population(name: str, population: list[Any]) -> Points:
         raise ValueError(f"{name} holds an individual without fitness values; evaluate it first")
     values = checks.floats(name, [member.fitness.values for member in members]).reshape(-1, len(weights))
     finite = np.isfinite(values).all(axis=1)
-    feasible = np.array([getattr(member, "violation", 0) <= 0 for member in members], np.bool_)
+    feasible = np.array([violation_of(member) == 0 for member in members], np.bool_)
     return Points(values[finite & feasible], values[finite & ~feasible], weights > 0)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from deap import base, benchmarks, creator, tools
 
-from deap_ahx import Problem
+from deap_ahx import Problem, selHypervolume, selNSGA2, selNSGA3, selSPEA2
 from deap_ahx.cli import main
 from deap_ahx.schemes.registry import ALGORITHMS, CROSSOVERS
 
@@ -21,6 +21,15 @@ creator.create("OnList", list, fitness=creator.FitnessPair)
 creator.create("OnArray", array.array, typecode="d", fitness=creator.FitnessPair)
 creator.create("OnNdarray", np.ndarray, fitness=creator.FitnessPair)
 each_container = pytest.mark.parametrize("container", [creator.OnList, creator.OnArray, creator.OnNdarray])
+
+
+def by_niche(individuals, k):
+    members = list(individuals)
+    n_obj = len(members[0].fitness.weights) if members else 2
+    return selNSGA3(members, k, tools.uniform_reference_points(n_obj, 24 // n_obj))
+
+
+each_selector = pytest.mark.parametrize("select", [selNSGA2, selSPEA2, selHypervolume, by_niche])
 
 
 @functools.cache

@@ -218,3 +218,18 @@ def test_ima_keeps_its_size_when_called_on_its_own_result(container):
     eaIMA(members, toolbox, max_evaluations=2000)
     assert len(members) == 40
     assert len(eaIMA(members[:10], toolbox, max_evaluations=200)[0]) == 10
+
+
+def test_a_loop_that_needs_one_child_takes_either():
+    """DEAP's crossover of sets gives an intersection and a difference, and the first alone empties every bag."""
+
+    def small_and_large(first, second):
+        first[0] = 0.0
+        second[0] = 1.0
+        return first, second
+
+    evaluate = Counted(lambda x: (0.0, 0.0))
+    toolbox = toolbox_with(small_and_large, evaluate)
+    toolbox.register("mutate", lambda individual: (individual,))
+    eaSMSEMOA(population(10, 1), toolbox, max_evaluations=410, cxpb=1)
+    assert np.mean(evaluate.calls[10:]) == pytest.approx(0.5, abs=0.1)

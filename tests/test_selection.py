@@ -8,11 +8,9 @@ import pytest
 from deap import base, tools
 from hypothesis import given
 from hypothesis import strategies as st
-from support import kind, positions, scored, values
+from support import each_selector, positions, scored, values
 
 from deap_ahx import Decomposition, hypervolume, selHypervolume, selNSGA2, selSPEA2
-
-each_selector = pytest.mark.parametrize("select", [selNSGA2, selSPEA2, selHypervolume])
 
 
 def grids(least=1, most=5):
@@ -46,9 +44,14 @@ def test_the_same_object_twice_is_selected_by_position(select):
 @each_selector
 def test_only_the_sign_of_a_weight_counts(select):
     points = literal.sphere(np.random.default_rng(0), 20, 2)
-    expected = positions(select(scored(points), 8))
-    assert positions(select(scored(points, (-1, -100)), 8)) == expected
-    assert positions(select(scored(points * (-1, 1), (1, -1)), 8)) == expected
+
+    def chosen(individuals):
+        random.seed(1)
+        return positions(select(individuals, 8))
+
+    expected = chosen(scored(points))
+    assert chosen(scored(points, (-1, -100))) == expected
+    assert chosen(scored(points * (-1, 1), (1, -1))) == expected
 
 
 @each_selector
@@ -75,12 +78,10 @@ def test_better_fronts_and_smaller_violations_go_first(select, points, data):
 
 @each_selector
 def test_bad_input_is_named(select):
-    with pytest.raises(ValueError, match="individual 1 has 0 fitness values"):
-        select([*scored([(1, 2)]), kind(-1.0, -1.0)()], 1)
     with pytest.raises(ValueError, match="-1"):
         select(scored([(1, 2)]), -1)
-    with pytest.raises(ValueError, match="zero"):
-        select(scored([(1, 2)], (0.0, 1.0)), 1)
+    with pytest.raises(ValueError, match=r"violation must hold numbers.*'severe'"):
+        select(scored([(1, 2)], violations=["severe"]), 1)
     assert select([], 3) == []
 
 

@@ -22,7 +22,8 @@ def run_assisted(
     population: list[Individual], toolbox: Any, budget: int, batch_size: int, stats: Any, halloffame: Any, verbose: bool
 ) -> Outcome:
     require_tools(toolbox, population, ("mate", "evaluate", "map", "clone"))
-    template, size, weights = population[0], len(population), fitness_weights(population[0])
+    template, size = population[0], len(population)
+    fitness_weights(template)
     warn_of_own_dominance(template, "eaAssisted")
     problem, operator = _problem_of(toolbox, template)
     fresh = list({id(member): member for member in population if not member.fitness.valid}.values())
@@ -49,10 +50,10 @@ def run_assisted(
     designs = problem.x_of(genes.read(children).clip(problem.gene_low, problem.gene_up))
     while True:
         excesses = evaluate(toolbox, fresh, children)
-        f, violation = scores(children, weights)
+        f, violation = scores(children)
         optimizer.tell(f, _margin(violation, excesses), x=designs)
         members += children
-        population[:] = members = [members[i] for i in best_by_crowding(*scores(members, weights), size)[0]]
+        population[:] = members = [members[i] for i in best_by_crowding(*scores(members), size)[0]]
         if halloffame is not None and not violation.all():
             halloffame.update([child for child, excess in zip(children, violation, strict=True) if not excess])
         logbook.record(gen=len(logbook), nevals=len(fresh), **(stats.compile(population) if stats else {}))

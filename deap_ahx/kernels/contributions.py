@@ -6,8 +6,9 @@ Every method sums boxes and subtracts no volumes, so a far reference point costs
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.dominance import cut_front, remove_at, sort_fronts
+from deap_ahx.kernels.dominance import cut_front, precedes, remove_at, sort_fronts
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
+from deap_ahx.kernels.rng import Rng, below
 from deap_ahx.kernels.rows import column, copy_into, extent, filled, positions, sort_by, unit
 
 REFERENCE_OFFSET = 100.0
@@ -131,7 +132,7 @@ def _free_area(corners: Floats, by_x: Ints, box: Floats, z: float, w: float) -> 
 
 @helper
 def _sliced_volume(corners: Floats, box: Floats, enough: float) -> float:
-    """Four objectives: the part of `box` that no corner covers, slice by slice. Stops at `enough`."""
+    """Four objectives: the part of `box` that no corner covers, slice by slice. Stops beyond `enough`."""
     count = len(corners)
     by_x, by_z, by_w = positions(count), positions(count), positions(count)
     sort_by(by_x, column(corners, 0))
@@ -145,7 +146,7 @@ def _sliced_volume(corners: Floats, box: Floats, enough: float) -> float:
             if next_z > z and (j == count or corners[by_z[j], 3] <= w):
                 volume += (next_w - w) * (next_z - z) * _free_area(corners, by_x, box, z, w)
                 z = next_z
-                if volume >= enough:
+                if volume > enough:
                     return volume
         w = next_w
     return volume
@@ -197,14 +198,14 @@ def _one_by_one(f: Floats, front: Ints, reference: Floats, widths: Floats, rays:
 
 
 @helper
-def least_contributor(f: Floats, rows: Ints, front: Ints, offset: float, normalize: bool, rays: Floats) -> int:
-    """The place in `front` of the point that adds least hypervolume.
+def contributions(f: Floats, rows: Ints, front: Ints, offset: float, normalize: bool, rays: Floats) -> Floats:
+    """The hypervolume that each point of `front` adds. From four objectives, only the least values are complete.
 
     The reference point is the worst of `rows` plus `offset`, which counts in ranges if `normalize`.
     """
     n_obj = f.shape[1]
     if len(front) == 1 or n_obj == 1:
-        return 0
+        return filled(len(front), 0.0)
     reference, widths = np.empty(n_obj, np.float64), np.empty(n_obj, np.float64)
     for k in range(n_obj):
         least, greatest = extent(f, rows, k)
@@ -217,10 +218,39 @@ def least_contributor(f: Floats, rows: Ints, front: Ints, offset: float, normali
         _volumes(f, front, reference, volume)
     else:
         _one_by_one(f, front, reference, widths, rays, volume)
+    return volume
+
+
+@lean_helper
+def first_least(volume: Floats) -> int:
     place, least = 0, np.inf
-    for i in range(len(front)):
+    for i in range(len(volume)):
         if volume[i] < least:
             place, least = i, volume[i]
+    return place
+
+
+@lean_helper
+def fair_least(f: Floats, violation: Floats, front: Ints, volume: Floats, rng: Rng) -> int:
+    """The place of a copy of the most repeated point, or else of a least contributor. Lots settle ties.
+
+    It overwrites the `volume` of copies, which is 0 however many there are.
+    """
+    start = 0
+    for end in range(1, len(front) + 1):
+        if end == len(front) or precedes(f, violation, front[start], front[end]):
+            if end - start > 1:
+                for i in range(start, end):
+                    volume[i] = start - end
+            start = end
+    least = volume[first_least(volume)]
+    place = 0
+    ties = 0
+    for i in range(len(front)):
+        if volume[i] == least:
+            ties += 1
+            if below(rng, ties) == 0:
+                place = i
     return place
 
 
@@ -236,11 +266,15 @@ def level_start(violation: Floats, rows: Ints) -> int:
 
 
 @kernel
-def best_by_hypervolume(f: Floats, violation: Floats, keep: int, offset: float, normalize: bool, rays: Floats) -> Ints:
+def best_by_hypervolume(
+    f: Floats, violation: Floats, keep: int, offset: float, normalize: bool, rays: Floats, rng: Rng
+) -> Ints:
     """The best `keep` rows: whole fronts, then the last one less its least contributors, one by one."""
     rows, ends = sort_fronts(f, violation)
     start, stop = cut_front(ends, keep)
     for end in range(stop, keep, -1):
+        front = rows[start:end]
         peers = rows[level_start(violation, rows[:end]) : end]
-        remove_at(rows[start:end], least_contributor(f, peers, rows[start:end], offset, normalize, rays))
+        volume = contributions(f, peers, front, offset, normalize, rays)
+        remove_at(front, fair_least(f, violation, front, volume, rng))
     return rows[:keep]

@@ -6,8 +6,8 @@ A row has objectives `f[row]` and a `violation[row]`: 0 if feasible, infinite if
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.jit import helper, kernel, lean_helper, lean_kernel
-from deap_ahx.kernels.rows import column, copy_into, filled, positions, sort_by
+from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
+from deap_ahx.kernels.rows import column, copy_into, positions, sort_by
 
 _MOST_PAIRED = 1500  # rows of three objectives; from here on, chains are quicker than comparing all pairs
 _LANES = 32  # loops of a multiple of this length run wholly in vector instructions
@@ -204,21 +204,6 @@ def cut_front(ends: Ints, keep: int) -> tuple[int, int]:
             return start, end
         start = end
     return start, start
-
-
-@kernel
-def without_spare_copies(f: Floats, violation: Floats, keep: int) -> Ints:
-    """All rows in their order, less those copies in the front at the cut that would take a distinct row's place."""
-    rows, ends = sort_fronts(f, violation)
-    start, end = cut_front(ends, keep)
-    spare, surplus = filled(len(f), 0.0), end - keep
-    for i in range(end - 1, start, -1):
-        if surplus > 0 and not precedes(f, violation, rows[i - 1], rows[i]):
-            spare[rows[i]] = 1.0
-            surplus -= 1
-    order = positions(len(f))
-    sort_by(order, spare)
-    return order[: len(f) - (end - keep - surplus)]
 
 
 @lean_helper

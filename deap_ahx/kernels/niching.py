@@ -3,7 +3,7 @@
 import numpy as np
 
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.jit import helper, lean_helper
+from deap_ahx.kernels.jit import helper, kernel, lean_helper
 from deap_ahx.kernels.rng import Rng, shuffle_head, uniform
 from deap_ahx.kernels.rows import copy_into, extent, filled, positions, sort_by
 
@@ -46,7 +46,7 @@ def _intercepts(extremes: Floats, ideal: Floats, widths: Floats) -> Floats:
     return intercepts
 
 
-@helper
+@kernel
 def estimate_widths(f: Floats, front: Ints, peers: Ints, ideal: Floats, extremes: Floats, widths: Floats) -> None:
     """Update the extreme points, and from them each objective's range. Infinite extremes are yet to be found.
 
@@ -133,3 +133,10 @@ def order_by_niche(seated: Ints, last: Ints, niche: Ints, distance: Floats, n_ni
             turn[row] = crowd[j] + (nearest[j] >= 0) + uniform(rng)
             crowd[j] += 1.0
     sort_by(last, turn)
+
+
+@kernel
+def sort_by_niche(f: Floats, rows: Ints, seated: int, ideal: Floats, widths: Floats, rays: Floats, rng: Rng) -> None:
+    """Sort `rows` as niching would pick them, but for the first `seated`, which have their places already."""
+    niche, distance = associate(f, rows, ideal, widths, rays)
+    order_by_niche(rows[:seated], rows[seated:], niche, distance, rays.shape[1], rng)

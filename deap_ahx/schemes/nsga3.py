@@ -10,7 +10,7 @@ from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.dominance import cut_front, sort_fronts
 from deap_ahx.kernels.jit import kernel, lean_helper
-from deap_ahx.kernels.niching import associate, estimate_widths, order_by_niche
+from deap_ahx.kernels.niching import estimate_widths, sort_by_niche
 from deap_ahx.kernels.rows import extent
 from deap_ahx.kernels.spread import spread_directions
 from deap_ahx.schemes.moead import checked_weights
@@ -87,8 +87,7 @@ def survive(state: State, pool: Pool, count: int) -> None:
     start, end = cut_front(ends, pool.pop_size)
     if end > pool.pop_size:
         _aim(state)
-        niche, distance = associate(f, ranked[:end], state.ideal, state.widths, state.rays)
-        order_by_niche(ranked[:start], ranked[start:end], niche, distance, state.rays.shape[1], pool.rng)
+        sort_by_niche(f, ranked[:end], start, state.ideal, state.widths, state.rays, pool.rng)
     keep(pool, rows, ranked[: pool.pop_size])
 
 

@@ -6,7 +6,14 @@ import numpy as np
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats, Ints
-from deap_ahx.kernels.contributions import REFERENCE_OFFSET, least_contributor, level_start, sample_rays
+from deap_ahx.kernels.contributions import (
+    REFERENCE_OFFSET,
+    contributions,
+    fair_least,
+    first_least,
+    level_start,
+    sample_rays,
+)
 from deap_ahx.kernels.dominance import dominates, insert_in_order, remove_at
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
 from deap_ahx.schemes.pool import MEMBERS, Pool, Scheme, select_by_tournament, take
@@ -18,12 +25,13 @@ class State(NamedTuple):
     scratch: Ints
     rays: Floats
     offset: float
+    fair: bool = False  # whether lots settle ties, as in the DEAP loop
 
 
-def new_state(pool: Pool, offset: float) -> State:
+def new_state(pool: Pool, offset: float, fair: bool = False) -> State:
     order, scratch = np.zeros((2, pool.pop_size + 1), np.int64)
     rank = np.zeros(len(pool.f), np.int64)
-    return State(order, rank, scratch, sample_rays(pool.f.shape[1]), checks.number("offset", offset, 1e-6))
+    return State(order, rank, scratch, sample_rays(pool.f.shape[1]), checks.number("offset", offset, 1e-6), fair)
 
 
 @lean_helper
@@ -53,7 +61,10 @@ def _loser(state: State, pool: Pool) -> int:
         size += state.rank[row] == last
     front = state.scratch[:size]
     peers = state.order[level_start(pool.violation, state.order) :]
-    return front[least_contributor(pool.f, peers, front, state.offset, pool.normalize, state.rays)]
+    volume = contributions(pool.f, peers, front, state.offset, pool.normalize, state.rays)
+    if state.fair:
+        return front[fair_least(pool.f, pool.violation, front, volume, pool.rng)]
+    return front[first_least(volume)]
 
 
 @kernel

@@ -18,10 +18,15 @@ _ARGUMENTS = {
     "cr": "The chance that a gene takes DE's step.",
     "integer": "Whether genes are whole numbers: one flag, or one for each.",
     "rng": "A seed or a generator. Without it, draws come from `random`, so `random.seed` repeats a run.",
-    "individuals": "Evaluated individuals. A smaller `violation` attribute wins before any objective counts, and a "
-    "NaN or infinite value loses. A fitness that overrides `dominates` is obeyed.",
+    "individuals": "A smaller `violation` attribute wins before any objective counts. An individual with a NaN, an "
+    "infinity or no fitness values ranks last. A fitness that overrides `dominates` is obeyed.",
     "k": "How many to select. If there are fewer, all are returned.",
     "nd": "Accepted as in DEAP, and changes nothing.",
+    "ref_points": "A direction in each row, as `deap.tools.uniform_reference_points` gives them.",
+    "best_point": "The `best_point` of an earlier call's memory, which steadies the ranges of the objectives.",
+    "worst_point": "The memory's `worst_point`.",
+    "extreme_points": "The memory's `extreme_points`.",
+    "return_memory": "Return `(survivors, memory)`, where the memory is DEAP's `NSGA3Memory`.",
     "offset": "How far the reference point lies beyond the worst values that remain.",
     "normalize": "Measure each objective by its range, so that its units do not matter.",
     "population": "A list of individuals, which is changed in place. Those without a valid fitness are evaluated.",
@@ -57,6 +62,14 @@ _POPULATION = """\
 >>> population = toolbox.population(10)
 >>> for individual in population:
 ...     individual.fitness.values = toolbox.evaluate(individual)"""
+_SELECTOR = """\
+Within a front, spare copies of a point go first, and evenly. Ties are settled by draws from `random`. Each individual
+gets a `fitness.crowding_dist`, so DEAP's `selTournamentDCD` can follow.
+
+{arguments}
+
+Returns:
+    The survivors, with the best front first and in random order within each front."""
 _LOOP = """\
 Returns:
     The population, and a logbook.
@@ -68,11 +81,12 @@ Returns:
 
 
 def documented(thing: T) -> T:
-    """Fill in `{arguments}`, and the lines that set up an example: `{toolbox}`, `{population}`, or a whole `{loop}`."""
+    """Fill in `{arguments}`, the lines that set up an example, or all that a `{selector}` or a `{loop}` shares."""
     public: Any = thing
     names = inspect.signature(public.__init__ if inspect.isclass(public) else public).parameters
     lines = (textwrap.fill(f"{n}: {_ARGUMENTS[n]}", 112, subsequent_indent="    ") for n in names if n in _ARGUMENTS)
-    text = inspect.cleandoc(public.__doc__ or "").replace("{loop}", _LOOP)  # there is none under `python -OO`
+    text = inspect.cleandoc(public.__doc__ or "")  # there is none under `python -OO`
+    text = text.replace("{loop}", _LOOP).replace("{selector}", _SELECTOR)
     arguments = "Args:\n" + textwrap.indent("\n".join(lines), "    ")
     public.__doc__ = text.format(arguments=arguments, toolbox=_TOOLBOX, population=_POPULATION, name=public.__name__)
     return thing

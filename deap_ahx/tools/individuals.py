@@ -10,9 +10,8 @@ from deap.base import ConstrainedFitness, Fitness
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.kernels.dominance import mark_failures
 from deap_ahx.notices import warn
-from deap_ahx.populations import broken_constraints
+from deap_ahx.populations import broken_constraints, violation_of
 
 Individual = Any  # whatever `creator.create` made
 
@@ -21,38 +20,61 @@ _COPY_HOOKS = {"__deepcopy__", "__reduce__", "__reduce_ex__", "__getstate__", "_
 
 
 def fitness_weights(individual: Individual) -> Floats:
-    if not hasattr(individual, "fitness"):
-        raise TypeError(f"{individual!r:.60} has no fitness; make individuals with deap.creator")
-    weights = np.array(individual.fitness.weights, dtype=np.float64)
+    weights = _weights(individual)
     if not weights.all():
         raise ValueError(f"fitness weights {individual.fitness.weights} hold a zero; use 1 to maximise, -1 to minimise")
     return weights
 
 
-def minimised(individuals: Sequence[Individual], weights: Floats) -> Floats:
-    """Objective values, with the maximised ones negated. The size of a weight changes nothing."""
+def weight_sizes(individual: Individual) -> Floats:
+    """What DEAP's weighted values are divided by to get the objectives' own units. A weight of 0 leaves only zeros."""
+    sizes = np.abs(_weights(individual))
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def scores(individuals: Sequence[Individual], unevaluated_fail: bool = False) -> tuple[Floats, Floats]:
+    """Minimised objectives and violations. A failure has an infinite violation, and objectives of 0.
+
+    The size of a weight changes nothing. An individual without values is an error, unless it may count as a failure.
+    """
+    sizes = weight_sizes(individuals[0])
+    f = _weighted_values(individuals, len(sizes), unevaluated_fail) / -sizes
+    violation = _violations(individuals)
+    failed = ~(np.isfinite(f).all(axis=1) & (violation < np.inf))
+    f[failed] = 0.0
+    violation[failed] = np.inf
+    return f, violation
+
+
+def _weights(individual: Individual) -> Floats:
+    if not hasattr(individual, "fitness"):
+        raise TypeError(f"{individual!r:.60} has no fitness; make individuals with deap.creator")
+    return np.array(individual.fitness.weights, dtype=np.float64)
+
+
+def _weighted_values(individuals: Sequence[Individual], n_obj: int, unevaluated_fail: bool) -> Floats:
     weighted = [individual.fitness.wvalues for individual in individuals]
     for place, values in enumerate(weighted):
-        if len(values) != len(weights):
-            if not broken_constraints(individuals[place]):
-                raise ValueError(
-                    f"individual {place} has {len(values)} fitness values, not {len(weights)}; evaluate it first"
-                )
-            weighted[place] = (0.0,) * len(weights)
-    flat = np.fromiter(itertools.chain.from_iterable(weighted), np.float64)
-    return flat.reshape(-1, len(weights)) / -np.abs(weights)
+        if len(values) == n_obj:
+            continue
+        if broken_constraints(individuals[place]):
+            weighted[place] = (0.0,) * n_obj
+        elif unevaluated_fail and not len(values):
+            weighted[place] = (np.nan,) * n_obj
+        else:
+            raise ValueError(f"individual {place} has {len(values)} fitness values, not {n_obj}; evaluate it first")
+    try:
+        flat = np.fromiter(itertools.chain.from_iterable(weighted), np.float64)
+    except (TypeError, ValueError):  # a model's prediction is often an array of one number
+        flat = checks.floats("a fitness", [np.squeeze(value) for values in weighted for value in values])
+    return flat.reshape(len(individuals), n_obj)
 
 
-def scores(individuals: Sequence[Individual], weights: Floats | None = None) -> tuple[Floats, Floats]:
-    """Objectives and violations as the kernels take them."""
-    f = minimised(individuals, fitness_weights(individuals[0]) if weights is None else weights)
-    violation = checks.floats("violation", [getattr(individual, "violation", 0.0) for individual in individuals])
-    if violation.ndim != 1:
-        raise ValueError(f"an individual's violation must be one number, not {violation[0]}; sum the positive parts")
-    if isinstance(individuals[0].fitness, ConstrainedFitness):
-        violation = violation.clip(0) + [broken_constraints(individual) for individual in individuals]
-    mark_failures(f, violation)
-    return f, violation
+def _violations(individuals: Sequence[Individual]) -> Floats:
+    constrained = isinstance(individuals[0].fitness, ConstrainedFitness)
+    if constrained or any(hasattr(individual, "violation") for individual in individuals):
+        return np.array([violation_of(individual) for individual in individuals])
+    return np.zeros(len(individuals))
 
 
 def has_own_dominance(individual: Individual) -> bool:

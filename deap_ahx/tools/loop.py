@@ -8,10 +8,11 @@ from deap.tools import Logbook
 
 from deap_ahx import checks
 from deap_ahx.kernels.rng import new_rng
-from deap_ahx.populations import broken_constraints
+from deap_ahx.populations import broken_constraints, summed_violation
 from deap_ahx.schemes.pool import MEMBERS, TRANSFERS
-from deap_ahx.schemes.registry import ALGORITHMS, Algorithm, start
+from deap_ahx.schemes.registry import Algorithm, start
 from deap_ahx.tools.argument_checks import warn_of_ignored_select
+from deap_ahx.tools.fair_schemes import fair_scheme
 from deap_ahx.tools.individuals import Individual, clone_function, fitness_weights, scores, warn_of_own_dominance
 from deap_ahx.tools.marks import marks_of
 from deap_ahx.tools.progress import LoopState, running_loop
@@ -36,7 +37,7 @@ class Loop:
         self.population, self.toolbox, self.cxpb = population, toolbox, checks.number("cxpb", cxpb, 0, 1)
         self.clone = clone_function(toolbox)
         self.weights = fitness_weights(population[0])
-        self.scheme, rng = ALGORITHMS[algorithm.name], new_rng(random.getrandbits(64))
+        self.scheme, rng = fair_scheme(algorithm.name), new_rng(random.getrandbits(64))
         size = _intended_size(population) if algorithm.name == "ima" else len(population)
         self.pool, self.state = start(self.scheme, algorithm, size, -np.sign(self.weights), batch_size, normalize, rng)
         self.unevaluated = list({id(member): member for member in population if not member.fitness.valid}.values())
@@ -81,6 +82,8 @@ class Loop:
                 if random.random() < self.cxpb:
                     self.clock.donors = [rows[litter[0][2]], rows[_third_parent(litter)]]
                     pair = toolbox.mate(*pair) or pair
+                if len(litter) < step and random.random() < 0.5:  # a crossover's two children may be of two kinds
+                    pair = pair[::-1]
                 for child in pair[: len(litter)]:
                     (mutant,) = toolbox.mutate(child) or (child,)
                     del mutant.fitness.values
@@ -94,7 +97,7 @@ class Loop:
         pool, rows = self.pool, self.rows
         trial = slice(pool.first_child, pool.first_child + len(children))
         rows[trial] = children
-        pool.f[trial], violation = scores(children, self.weights)
+        pool.f[trial], violation = scores(children)
         pool.violation[trial], pool.counts[TRANSFERS] = violation, 0
         self.scheme.survive(self.state, pool, len(children))
         seated = set()
@@ -124,7 +127,7 @@ def evaluate(toolbox: Any, fresh: list[Individual], children: list[Individual]) 
         individual.fitness.values = values
     excesses = list(toolbox.map(toolbox.violation, children)) if hasattr(toolbox, "violation") else []
     for individual, excess in zip(children, excesses, strict=False):
-        individual.violation = float(np.maximum(excess, 0.0).sum())
+        individual.violation = summed_violation(excess)
     return excesses
 
 

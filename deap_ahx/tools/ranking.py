@@ -1,24 +1,43 @@
-"""What the selectors share: the standing of each individual, under its fitness's own rule if it has one."""
+"""What the selectors share: from individuals to a contest, and from its winners back to individuals."""
 
-from collections.abc import Sequence
+import random
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.notices import warn
+from deap_ahx.populations import broken_constraints
 from deap_ahx.tools.individuals import Individual, has_own_dominance, scores
+from deap_ahx.tools.survival import Contest
 
 
-def how_many(individuals: Sequence[Individual], k: int) -> int:
-    return min(checks.whole("k", k, 0), len(individuals))
+def select(individuals: Iterable[Individual], k: int, best: Callable[[Contest, int], Ints]) -> list[Individual]:
+    """The individuals that `best(contest, count)` picks, front by front. All get a `fitness.crowding_dist`."""
+    candidates = list(individuals)
+    count = min(checks.whole("k", k, 0), len(candidates))
+    if not count:
+        return []
+    f, violation = standings(candidates)
+    if count < len(candidates):
+        _warn_of_unevaluated(candidates, violation)
+    contest = Contest(f, violation, random.getrandbits(64))
+    survivors = contest.by_front(best(contest, count))
+
+    rising = np.argsort(contest.crowding)  # an individual that is listed twice keeps its greater distance
+    for place, distance in zip(contest.origin[rising].tolist(), contest.crowding[rising].tolist(), strict=True):
+        candidates[place].fitness.crowding_dist = distance
+    return [candidates[place] for place in contest.origin[survivors].tolist()]
 
 
 def standings(individuals: Sequence[Individual]) -> tuple[Floats, Floats]:
     """As `scores`. The fronts of an overridden `dominates` become levels of violation, which rank before all else."""
-    f, violation = scores(individuals)
+    f, violation = scores(individuals, unevaluated_fail=True)
     if not has_own_dominance(individuals[0]):
         return f, violation
-    levels, level = np.full(len(f), np.inf), 0
+    levels = np.full(len(f), np.inf)
+    level = 0
     for excess in np.unique(violation[violation < np.inf]):
         rows = np.flatnonzero(violation == excess)
         fitnesses = [individuals[row].fitness for row in rows.tolist()]
@@ -26,6 +45,14 @@ def standings(individuals: Sequence[Individual]) -> tuple[Floats, Floats]:
         while len(rows):
             defeats = beats.sum(axis=0)
             front = defeats == defeats.min()  # 0, unless the rule goes in circles
-            levels[rows[front]], level = level, level + 1
-            rows, beats = rows[~front], beats[~front][:, ~front]
+            levels[rows[front]] = level
+            level += 1
+            rows = rows[~front]
+            beats = beats[~front][:, ~front]
     return f, levels
+
+
+def _warn_of_unevaluated(individuals: Sequence[Individual], violation: Floats) -> None:
+    failed = [individuals[place] for place in np.flatnonzero(violation == np.inf)]
+    if any(not each.fitness.valid and not broken_constraints(each) for each in failed):
+        warn("some individuals have no fitness values, so they rank last; evaluate them before selecting")

@@ -1,53 +1,44 @@
-"""Compiled drop-ins for DEAP's `selNSGA2` and `selSPEA2`.
+"""Drop-ins for DEAP's `selNSGA2`, `selSPEA2` and `selNSGA3`."""
 
-All selectors return min(k, len(individuals)) distinct positions. An individual's optional `violation`
-comes before its objectives, and one with a NaN or infinite objective comes last. A fitness that
-overrides `dominates` is obeyed. Within a front, copies of a point go before any distinct one does.
-"""
+from collections.abc import Iterable
+from typing import Any
 
-from collections.abc import Sequence
+import numpy as np
+from deap.tools.emo import NSGA3Memory
+from numpy.typing import ArrayLike
 
 from deap_ahx import checks
-from deap_ahx.kernels.crowding import best_by_crowding
-from deap_ahx.kernels.dominance import without_spare_copies
-from deap_ahx.kernels.strength import rank_by_strength
+from deap_ahx.arrays import Floats, Ints
 from deap_ahx.tools.docstrings import documented
-from deap_ahx.tools.individuals import Individual
-from deap_ahx.tools.ranking import how_many, standings
+from deap_ahx.tools.individuals import Individual, weight_sizes
+from deap_ahx.tools.ranking import select
+from deap_ahx.tools.survival import Contest, Landmarks
+
+_SORTING_METHODS = ("standard", "log")
 
 
 @documented
-def selNSGA2(individuals: Sequence[Individual], k: int, nd: str = "standard") -> list[Individual]:
-    """The best `k` by Pareto rank, then by crowding distance.
+def selNSGA2(individuals: Iterable[Individual], k: int, nd: str = "standard") -> list[Individual]:
+    """The best `k` by Pareto rank, then by crowding distance (Deb et al., 2002). It needs no compiling.
 
-    Sets `fitness.crowding_dist` on them, for DEAP's `selTournamentDCD`. Within a front, copies of a point go first.
-
-    {arguments}
+    {selector}
 
     {toolbox}
     {population}
     >>> len(selNSGA2(population, 4))
     4
     """
-    checks.choice("nd", nd, ("standard", "log"))
-    if not (k := how_many(individuals, k)):
-        return []
-    f, violation = standings(individuals)
-    rows = without_spare_copies(f, violation, k)
-    chosen, distances = best_by_crowding(f[rows], violation[rows], k)
-    survivors = [individuals[i] for i in rows[chosen].tolist()]
-    for individual, distance in zip(survivors, distances[chosen].tolist(), strict=True):
-        individual.fitness.crowding_dist = distance
-    return survivors
+    checks.choice("nd", nd, _SORTING_METHODS)
+    return select(individuals, k, Contest.best_by_crowding)
 
 
 @documented
-def selSPEA2(individuals: Sequence[Individual], k: int, *, normalize: bool = False) -> list[Individual]:
+def selSPEA2(individuals: Iterable[Individual], k: int, *, normalize: bool = False) -> list[Individual]:
     """The best `k` by SPEA2's strength fitness; too many non-dominated ones are thinned by distance.
 
     Distances are unscaled, as in DEAP. Pass `normalize=True` if the objectives differ in scale.
 
-    {arguments}
+    {selector}
 
     {toolbox}
     {population}
@@ -55,7 +46,73 @@ def selSPEA2(individuals: Sequence[Individual], k: int, *, normalize: bool = Fal
     4
     """
     normalize = checks.flag("normalize", normalize)
-    if not (k := how_many(individuals, k)):
-        return []
-    ranked, _ = rank_by_strength(*standings(individuals), k, normalize)
-    return [individuals[i] for i in ranked[:k].tolist()]
+    return select(individuals, k, lambda contest, count: contest.best_by_strength(count, normalize))
+
+
+@documented
+def selNSGA3(
+    individuals: Iterable[Individual],
+    k: int,
+    ref_points: ArrayLike,
+    nd: str = "log",
+    best_point: ArrayLike | None = None,
+    worst_point: ArrayLike | None = None,
+    extreme_points: ArrayLike | None = None,
+    return_memory: bool = False,
+) -> Any:
+    """The best `k` by Pareto rank, then from the least crowded reference directions (Deb and Jain, 2014).
+
+    {selector}
+
+    {toolbox}
+    {population}
+    >>> from deap.tools import uniform_reference_points
+    >>> len(selNSGA3(population, 4, uniform_reference_points(nobj=2, p=3)))
+    4
+    """
+    checks.choice("nd", nd, _SORTING_METHODS)
+    candidates = list(individuals)
+    if not candidates:
+        return ([], NSGA3Memory(best_point, worst_point, extreme_points)) if return_memory else []
+    sizes = weight_sizes(candidates[0])  # DEAP's memory is in weighted units
+    rays = _unit_columns(ref_points, len(sizes))
+    unknown = Landmarks.unknown(len(sizes))
+    landmarks = Landmarks(
+        _remembered("best_point", best_point, unknown.ideal) / sizes,
+        _remembered("worst_point", worst_point, unknown.worst) / sizes,
+        _remembered("extreme_points", extreme_points, unknown.extremes) / sizes,
+    )
+
+    def best(contest: Contest, count: int) -> Ints:
+        nonlocal landmarks
+        rows, landmarks = contest.best_by_niche(count, rays, landmarks)
+        return rows
+
+    survivors = select(candidates, k, best)
+    if return_memory:
+        return survivors, NSGA3Memory(*(points * sizes for points in landmarks))
+    return survivors
+
+
+def _unit_columns(ref_points: ArrayLike, n_obj: int) -> Floats:
+    points = checks.floats("ref_points", ref_points)
+    if points.ndim != 2 or points.shape[1] != n_obj or not len(points):
+        raise ValueError(
+            f"ref_points has shape {points.shape}, but the fitness has {n_obj} objectives; "
+            f"give a point in each row, as deap.tools.uniform_reference_points(nobj={n_obj}, p=12) does"
+        )
+    lengths = np.linalg.norm(points, axis=1)
+    usable = np.isfinite(lengths) & (lengths > 0)
+    if not usable.all():
+        row = int(usable.argmin())
+        raise ValueError(f"row {row} of ref_points is {points[row]}; a point must be finite and not all zero")
+    return np.ascontiguousarray(points.T / lengths)
+
+
+def _remembered(name: str, given: ArrayLike | None, unknown: Floats) -> Floats:
+    if given is None:
+        return unknown
+    points = checks.floats(name, given)
+    if points.size != unknown.size:
+        raise ValueError(f"{name} has shape {points.shape}, not {unknown.shape}; give what return_memory=True returned")
+    return points.reshape(unknown.shape)

@@ -8,7 +8,7 @@ import numpy as np
 from deap_ahx import checks
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.scoring import scored
-from deap_ahx.populations import broken_constraints
+from deap_ahx.populations import violation_of
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, Ordinal
 from deap_ahx.tables import states
@@ -52,7 +52,7 @@ def of_population(population: Any, title: str, names: list[str] | None) -> Conte
         raise ValueError(f"give {len(weights)} different names, not {names!r:.80}")
     f = np.array([member.fitness.values or [np.nan] * len(weights) for member in members])
     x = checks.floats("an individual", members).reshape(len(members), -1)
-    violation = np.array([getattr(member, "violation", 0.0) + broken_constraints(member) for member in members])
+    violation = np.array([violation_of(member) for member in members])
     variables = [f"x{i + 1}" + "_" * (f"x{i + 1}" in objectives) for i in range(x.shape[1])]
     columns = dict(zip(variables + objectives, [*x.T, *f.T], strict=True))
     return Contents(title, columns, variables, objectives, -np.sign(weights), violation.clip(0))

@@ -1,0 +1,60 @@
+"""Sorting into fronts, and NSGA-II's crowding distance (Deb et al., 2002).
+
+`f` has shape (n, m) and is minimised. `violation` has shape (n,): 0 if feasible, and infinite for a failure.
+The engine's compiled loop has kernels for the same rules, and a test holds the two equal.
+"""
+
+import moocore
+import numpy as np
+
+from deap_ahx.arrays import Flags, Floats, Ints
+
+
+def front_numbers(f: Floats, violation: Floats) -> Ints:
+    """Each row's front, from 0 for the best. The smaller violation wins, and between equal ones dominance decides."""
+    if (violation == violation[0]).all():
+        return moocore.pareto_rank(f).astype(np.int64)
+    _, level, level_sizes = np.unique(violation, return_inverse=True, return_counts=True)
+    rank = np.zeros(len(f), np.int64)
+    for shared in np.flatnonzero(level_sizes > 1):
+        rows = level == shared
+        rank[rows] = moocore.pareto_rank(f[rows])
+    return np.unique(level * len(f) + rank, return_inverse=True)[1]
+
+
+def copy_numbers(f: Floats, front: Ints) -> Ints:
+    """For each row, how many earlier rows of its front have the same objectives."""
+    points = np.column_stack([f, front])
+    order = np.lexsort(points.T)
+    positions = np.arange(len(f))
+    group_start = np.maximum.accumulate(positions * _starts_group(points[order]))
+    copies = np.empty(len(f), np.int64)
+    copies[order] = positions - group_start
+    return copies
+
+
+def crowding_distances(f: Floats, front: Ints) -> Floats:
+    """The mean, over objectives, of the gap between a row's neighbours in its front, as a share of the front's range.
+
+    The extremes get infinity, but a constant objective has none. Fronts must be numbered without gaps.
+    """
+    sizes = np.bincount(front)
+    last = np.cumsum(sizes) - 1
+    first = last - sizes + 1
+    distance = np.where(sizes[front] > 2, 0.0, np.inf)
+    gap = np.empty(len(f))
+    for objective in f.T / 2:  # the whole range may overflow
+        order = np.lexsort((objective, front))
+        values = objective[order]
+        gap[1:-1] = values[2:] - values[:-2]
+        gap[first] = np.inf
+        gap[last] = np.inf
+        width = np.repeat(values[last] - values[first], sizes)
+        distance[order] += np.divide(gap, width, out=np.zeros(len(f)), where=width > 0)
+    return distance / f.shape[1]
+
+
+def _starts_group(sorted_points: Floats) -> Flags:
+    starts = np.ones(len(sorted_points), np.bool_)
+    starts[1:] = (sorted_points[1:] != sorted_points[:-1]).any(axis=1)
+    return starts

@@ -1,0 +1,102 @@
+"""Who survives, for the selectors and for our loops. No tie favours a part of the front.
+
+DEAP programs often have whole-numbered objectives and many clones, so ties are common, and a rule that always settles
+them the same way wears one end of the front down. Here lots settle them, and spare copies go evenly.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from deap_ahx.arrays import Floats, Ints
+from deap_ahx.kernels.contributions import best_by_hypervolume, sample_rays
+from deap_ahx.kernels.niching import estimate_widths, sort_by_niche
+from deap_ahx.kernels.rng import Rng
+from deap_ahx.kernels.strength import rank_by_strength
+from deap_ahx.pareto.sorting import copy_numbers, crowding_distances, front_numbers
+
+_rays = functools.cache(sample_rays)
+
+
+class Landmarks(NamedTuple):
+    """What NSGA-III knows of the objectives' ranges, from which it normalises them."""
+
+    ideal: Floats  # (m,)
+    worst: Floats  # (m,)
+    extremes: Floats  # (m, m); infinite until they are found
+
+    @classmethod
+    def unknown(cls, n_obj: int) -> "Landmarks":
+        return cls(np.full(n_obj, np.inf), np.full(n_obj, -np.inf), np.full((n_obj, n_obj), np.inf))
+
+
+class Contest:
+    """Candidates in random order, sorted into fronts. Each `best_by` method returns the rows of `count` survivors.
+
+    Row i is the caller's candidate `origin[i]`.
+    """
+
+    def __init__(self, f: Floats, violation: Floats, seed: int) -> None:
+        self._random = np.random.default_rng(seed)
+        self.origin = self._random.permutation(len(f))
+        self._f = f[self.origin]
+        self._violation = violation[self.origin]
+        self._front = front_numbers(self._f, self._violation)
+        self._copies = copy_numbers(self._f, self._front)
+
+    @functools.cached_property
+    def crowding(self) -> Floats:
+        """Each row's crowding distance among the distinct points of its front. A spare copy has none."""
+        distinct = self._copies == 0
+        distance = np.zeros(len(self._f))
+        distance[distinct] = crowding_distances(self._f[distinct], self._front[distinct])
+        return distance
+
+    def by_front(self, rows: Ints) -> Ints:
+        """These rows with the best front first, and in random order within each. Neighbours may become mates."""
+        return rows[np.lexsort((self._random.random(len(rows)), self._front[rows]))]
+
+    def best_by_crowding(self, count: int) -> Ints:
+        return np.lexsort((self._lots(), -self.crowding, self._copies, self._front))[:count]
+
+    def best_by_strength(self, count: int, normalize: bool) -> Ints:
+        objectives = self._random.permutation(self._f.shape[1])  # their order settles the kernel's last ties
+        f = np.ascontiguousarray(self._f[:, objectives])
+        ranked, _ = rank_by_strength(f, self._violation, count, normalize)
+        return ranked[:count]
+
+    def best_by_hypervolume(self, count: int, offset: float, normalize: bool) -> Ints:
+        rays = _rays(self._f.shape[1])
+        return best_by_hypervolume(self._f, self._violation, count, offset, normalize, rays, self._kernel_rng())
+
+    def best_by_niche(self, count: int, rays: Floats, known: Landmarks) -> tuple[Ints, Landmarks]:
+        """Also returns what is known now. `rays` has a unit vector in each column."""
+        f = self._f
+        order = np.lexsort((self._lots(), self._copies, self._front))
+        last_front = self._front[order[count - 1]]
+        seated = np.flatnonzero(self._front < last_front)
+        contested = np.flatnonzero((self._front == last_front) & (self._copies == 0))
+
+        least_violation = self._violation.min()
+        landmarks = known if least_violation == 0 else Landmarks.unknown(f.shape[1])
+        peers = np.flatnonzero((self._violation == least_violation) & (self._front <= last_front))
+        ideal = np.minimum(landmarks.ideal, f[peers].min(axis=0))
+        worst = np.maximum(landmarks.worst, f[peers].max(axis=0))
+        extremes = landmarks.extremes.copy()
+        with np.errstate(over="ignore"):
+            widths = np.where(worst > ideal, worst - ideal, 1.0)
+        estimate_widths(f, np.flatnonzero(self._front == 0), peers, ideal, extremes, widths)
+
+        if len(seated) + len(contested) > count:
+            order = np.concatenate([seated, contested])
+            sort_by_niche(f, order, len(seated), ideal, widths, rays, self._kernel_rng())
+        if least_violation > 0:  # infeasible points must not set the ranges of later, feasible ones
+            return order[:count], known
+        return order[:count], Landmarks(ideal, worst, extremes)
+
+    def _lots(self) -> Floats:
+        return self._random.random(len(self._f))
+
+    def _kernel_rng(self) -> Rng:
+        return self._random.integers(2**64, size=1, dtype=np.uint64)
