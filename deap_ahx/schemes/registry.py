@@ -11,6 +11,7 @@ from deap_ahx.arrays import Floats
 from deap_ahx.kernels import crossover, rivals
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Rates
+from deap_ahx.notices import warn
 from deap_ahx.schemes.frrmab import FRRMAB
 from deap_ahx.schemes.ima import IMA
 from deap_ahx.schemes.jgbl import JGBL
@@ -147,6 +148,8 @@ def as_algorithm(given: str | Algorithm) -> Algorithm:
 def as_crossover(given: str | Crossover) -> Crossover:
     """A crossover from its name, from itself, or from the settings of a DEAP operator."""
     if isinstance(settings := getattr(given, "settings", None), Crossover):
+        if getattr(given, "boundary", "clip") != "clip":
+            warn('only a DEAP loop obeys boundary="midpoint"; to stay off a bound here, narrow the problem\'s bounds')
         return settings
     return given if isinstance(given, Crossover) else Crossover(given)
 

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from deap_ahx import checks
 from deap_ahx.arrays import Floats
 from deap_ahx.kernels.rows import first_outside, rescale
 from deap_ahx.kernels.variation import Mating, repair
-from deap_ahx.notices import Once
+from deap_ahx.notices import Once, warn
 from deap_ahx.schemes.registry import CROSSOVERS, Crossover, kernel_and_rates
 from deap_ahx.tools import genes, tracking
 from deap_ahx.tools.docstrings import documented
@@ -28,6 +28,10 @@ _REMEMBERED = 100  # parents that serve as donors; two more rows hold donors tha
 class Operator:
     """Wraps a crossover kernel. Donors come from a ring of copies of the latest parents."""
 
+    # Defaults for an operator from an earlier release's pickle.
+    boundary = "clip"
+    _int_places: Sequence[int] = ()
+
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         repeated = len(arguments) >= 2 and not {"low", "up"}.isdisjoint(options)
         if repeated or len(arguments) == 4 or any(hasattr(argument, "fitness") for argument in arguments):
@@ -35,8 +39,11 @@ class Operator:
             raise TypeError(f"register an operator, not its class: {line}")
         return super().__new__(cls)
 
-    def __init__(self, settings: Crossover, low: Any, up: Any, integer: ArrayLike, rng: RandomSource) -> None:
+    def __init__(
+        self, settings: Crossover, low: Any, up: Any, integer: ArrayLike, boundary: str, rng: RandomSource
+    ) -> None:
         self.settings = settings
+        self.boundary = checks.choice("boundary", boundary, ("clip", "midpoint"))
         _, self._rates = kernel_and_rates(settings)
         self.bounds = genes.Bounds(low, up, integer)
         if isinstance(rng, np.random.Generator):
@@ -61,6 +68,8 @@ class Operator:
         donors = (donor, donor) if donor is not None else loop.donors if loop else ()
         given = self._checked(genes.read((ind1, ind2, *donors)))
         progress = self._progress((ind1, ind2), loop)
+        if self._int_places:
+            self._int_places = genes.int_places((ind1, ind2), self._int_places)
 
         first = self._seen % _REMEMBERED
         self._x[first : first + 2] = given[:2]
@@ -77,7 +86,11 @@ class Operator:
             parents = np.array([first + i, first + 1 - i, third])
             mating = Mating(self._x, self._f[:known], self._scale, parents, 0, progress, self._box, self._rates, rng)
             CROSSOVERS[self.settings.name].kernel(child, mating)
+            if self.boundary == "midpoint":
+                genes.halfway_to_bounds(child, given[i], self._box)
             repair(child, self._box, rng)
+            if self._int_places:
+                self._warn_of_fractions(child)
             genes.write(individual, child, self._integer_places)
         return ind1, ind2
 
@@ -93,9 +106,12 @@ class Operator:
 
     def _prepare(self, layout: tuple[int, str, str]) -> None:
         length, *codes = layout
-        self._box = self.bounds.box(length, codes)
+        self._int_places = [place for place in self._int_places if place < length]
+        self._box = self.bounds.box(length, codes, open_ends=self.boundary == "midpoint")
         self._surroundings = genes.surroundings(self._box)
         self._integer_places = np.flatnonzero(self._box.integer).tolist()
+        if self._layout is None:
+            self._int_places = np.flatnonzero(~self._box.integer).tolist()
         if not self._seen or self._x.shape[1] != length:
             self._x: Floats = np.zeros((_REMEMBERED + 2, length))
             self._f: Floats = np.zeros((_REMEMBERED, 0))
@@ -114,6 +130,18 @@ class Operator:
             f"{self._box.up[gene]:g}, and children are clipped to those; widen them, or give None for no bound"
         )
         return parents
+
+    def _warn_of_fractions(self, child: Floats) -> None:
+        """Once, if a gene that was an int in every parent so far is about to get a fraction."""
+        for place in self._int_places:
+            if child[place] % 1:
+                self._int_places = ()
+                warn(
+                    f"gene {place} is an int in every parent, but {type(self).__name__} is about to make it "
+                    f"{child[place]:g}. To keep genes whole, give it integer=True, or one flag for each gene; "
+                    "if they are real numbers, start them as floats"
+                )
+                return
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} operator: {self.settings!r}>"
@@ -135,9 +163,10 @@ class ScheduledOperator(Operator):
         eta: float = 20.0,
         f: float = 0.5,
         integer: ArrayLike = False,
+        boundary: str = "clip",
         rng: RandomSource = None,
     ) -> None:
-        super().__init__(Crossover(self._name, eta=eta, f=f), low, up, integer, rng)
+        super().__init__(Crossover(self._name, eta=eta, f=f), low, up, integer, boundary, rng)
         self._clock = Clock(ngen, max_evaluations, progress)
 
     @property
@@ -190,8 +219,9 @@ class AHX(ScheduledOperator):
     """The adaptive hybrid crossover (Zhu et al., 2016): DE early, SBX late, chosen gene by gene.
 
     A call changes two individuals in place and returns them; a third argument names the third parent. The schedule
-    follows one of `ngen`, `max_evaluations` and `progress`. With none of them, it repeats ever more slowly. Children
-    carry the count, so a saved population goes on where it stopped.
+    follows one of `ngen`, `max_evaluations` and `progress`. With none of them, it follows the limits of one of our
+    loops, or else repeats ever more slowly. The operator counts generations itself, and children carry the count, so
+    a saved population goes on where it stopped.
 
     {arguments}
 
@@ -248,9 +278,10 @@ class HBX(Operator):
         eta: float = 20.0,
         f: float = 0.5,
         integer: ArrayLike = False,
+        boundary: str = "clip",
         rng: RandomSource = None,
     ) -> None:
-        super().__init__(Crossover("hbx", p1=p1, p2=p2, eta=eta, f=f), low, up, integer, rng)
+        super().__init__(Crossover("hbx", p1=p1, p2=p2, eta=eta, f=f), low, up, integer, boundary, rng)
 
 
 @documented
@@ -270,6 +301,7 @@ class DE(Operator):
         cr: float = 1.0,
         f: float = 0.5,
         integer: ArrayLike = False,
+        boundary: str = "clip",
         rng: RandomSource = None,
     ) -> None:
-        super().__init__(Crossover("de", cr=cr, f=f), low, up, integer, rng)
+        super().__init__(Crossover("de", cr=cr, f=f), low, up, integer, boundary, rng)

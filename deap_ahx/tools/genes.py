@@ -13,6 +13,7 @@ from deap_ahx.kernels.variation import Box
 from deap_ahx.tools.individuals import Individual
 
 _NEAR = 0.1  # of a gene's range: how far an unbounded mutation may stray without a warning
+_INTS = (int, np.integer, np.bool_)
 
 
 class Bounds:
@@ -23,14 +24,19 @@ class Bounds:
         self._length = checks.length_of(*self._given)
         checks.bounds(*self._given, self._length or 1, "gene", finite=False)
 
-    def box(self, length: int, codes: Sequence[str]) -> Box:
-        """Bounds for `length` genes that storage of these type codes can hold without leaving them."""
+    def box(self, length: int, codes: Sequence[str], open_ends: bool = False) -> Box:
+        """Bounds for `length` genes that storage of these type codes can hold without leaving them.
+
+        With `open_ends`, those of a real gene are the nearest values strictly inside.
+        """
         checks.whole("the number of genes", length, 1)
         if self._length is not None and self._length > length:
             raise ValueError(
                 f"the bounds have {self._length} values for {length} genes; pass low[:{length}] and up[:{length}]"
             )
         lows, ups, integers = checks.bounds(*self._given, length, "gene", finite=False)
+        if open_ends:
+            lows, ups = np.where(integers, [lows, ups], [_inwards(lows, ups), _inwards(ups, lows)])
         for dtype in (np.dtype(code) for code in set(codes) if code):
             if dtype.kind in "iu" and integers.all():
                 least, most = max(np.iinfo(dtype).min, -(2**53)), min(np.iinfo(dtype).max, 2**53)
@@ -49,6 +55,22 @@ class Bounds:
 def _filled(bound: Any, missing: float) -> Floats:
     given = np.array(bound, dtype=object)
     return checks.floats("a bound", np.where(np.equal(given, None), missing, given))  # type: ignore[call-overload]
+
+
+def _inwards(bounds: Floats, opposite: Floats) -> Floats:
+    return np.where(np.isfinite(bounds), np.nextafter(bounds, opposite), bounds)
+
+
+def halfway_to_bounds(child: Floats, parent: Floats, box: Box) -> None:
+    """Put each real gene that lies beyond a bound halfway between that bound and the parent's gene."""
+    clipped = child.clip(box.low, box.up)
+    beyond = (clipped != child) & ~box.integer
+    child[beyond] = (clipped[beyond] + parent[beyond]) / 2
+
+
+def int_places(parents: Sequence[Individual], places: Sequence[int]) -> list[int]:
+    """Those of the `places` at which every parent holds an int, and not a float."""
+    return [place for place in places if all(isinstance(parent[place], _INTS) for parent in parents)]
 
 
 def surroundings(box: Box) -> tuple[Floats, Floats]:
