@@ -1,8 +1,8 @@
 """Ready-made loops over a DEAP toolbox, as in `deap.algorithms`.
 
 Each takes `mate`, `mutate`, `evaluate`, `map` and `clone` from the toolbox, and `violation` if it is
-registered. It spends exactly `max_evaluations`, changes `population` in place, and returns it with a
-logbook that has one record for each population's worth of evaluations.
+registered. It changes `population` in place, and returns it with a logbook that has one record for each
+population's worth of evaluations.
 """
 
 from typing import Any
@@ -14,6 +14,7 @@ from deap_ahx.tools.argument_checks import explaining_deap_arguments
 from deap_ahx.tools.decomposition import Decomposition
 from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual
+from deap_ahx.tools.limits import Callback, Limits, Reporter
 from deap_ahx.tools.loop import Loop, Outcome
 
 
@@ -23,7 +24,10 @@ def eaNSGA2(
     population: list[Individual],
     toolbox: Any,
     *,
-    max_evaluations: int,
+    max_evaluations: int | None = None,
+    ngen: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
     cxpb: float = 0.9,
     stats: Any = None,
     halloffame: Any = None,
@@ -35,8 +39,9 @@ def eaNSGA2(
 
     {loop}
     """
-    loop = Loop(Algorithm("nsga2"), population, toolbox, max_evaluations, cxpb)
-    return loop.run(stats, halloffame, verbose)
+    limits = Limits(max_evaluations, ngen, max_seconds, callback)
+    loop = Loop(Algorithm("nsga2"), population, toolbox, limits, cxpb)
+    return loop.run(Reporter(stats, halloffame, verbose))
 
 
 @documented
@@ -45,7 +50,10 @@ def eaNSGA3(
     population: list[Individual],
     toolbox: Any,
     *,
-    max_evaluations: int,
+    max_evaluations: int | None = None,
+    ngen: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
     cxpb: float = 0.9,
     stats: Any = None,
     halloffame: Any = None,
@@ -60,7 +68,9 @@ def eaNSGA3(
     {loop}
     """
     algorithm = Algorithm("nsga3", directions=directions, aspirations=aspirations)
-    return Loop(algorithm, population, toolbox, max_evaluations, cxpb).run(stats, halloffame, verbose)
+    limits = Limits(max_evaluations, ngen, max_seconds, callback)
+    loop = Loop(algorithm, population, toolbox, limits, cxpb)
+    return loop.run(Reporter(stats, halloffame, verbose))
 
 
 @documented
@@ -69,7 +79,10 @@ def eaSPEA2(
     population: list[Individual],
     toolbox: Any,
     *,
-    max_evaluations: int,
+    max_evaluations: int | None = None,
+    ngen: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
     cxpb: float = 0.9,
     stats: Any = None,
     halloffame: Any = None,
@@ -82,8 +95,9 @@ def eaSPEA2(
 
     {loop}
     """
-    loop = Loop(Algorithm("spea2"), population, toolbox, max_evaluations, cxpb, normalize)
-    return loop.run(stats, halloffame, verbose)
+    limits = Limits(max_evaluations, ngen, max_seconds, callback)
+    loop = Loop(Algorithm("spea2"), population, toolbox, limits, cxpb, normalize)
+    return loop.run(Reporter(stats, halloffame, verbose))
 
 
 @documented
@@ -92,7 +106,10 @@ def eaSMSEMOA(
     population: list[Individual],
     toolbox: Any,
     *,
-    max_evaluations: int,
+    max_evaluations: int | None = None,
+    ngen: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
     cxpb: float = 0.9,
     stats: Any = None,
     halloffame: Any = None,
@@ -106,8 +123,9 @@ def eaSMSEMOA(
 
     {loop}
     """
-    loop = Loop(Algorithm("smsemoa"), population, toolbox, max_evaluations, cxpb, normalize, batch_size)
-    return loop.run(stats, halloffame, verbose)
+    limits = Limits(max_evaluations, ngen, max_seconds, callback)
+    loop = Loop(Algorithm("smsemoa"), population, toolbox, limits, cxpb, normalize, batch_size)
+    return loop.run(Reporter(stats, halloffame, verbose))
 
 
 @documented
@@ -116,7 +134,10 @@ def eaMOEAD(
     population: list[Individual],
     toolbox: Any,
     *,
-    max_evaluations: int,
+    max_evaluations: int | None = None,
+    ngen: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
     cxpb: float = 0.9,
     stats: Any = None,
     halloffame: Any = None,
@@ -134,8 +155,9 @@ def eaMOEAD(
     algorithm = Algorithm("moead")
     if decomposition is not None:
         algorithm, normalize = decomposition.algorithm, normalize and decomposition.normalize
-    loop = Loop(algorithm, population, toolbox, max_evaluations, cxpb, normalize, batch_size)
-    return loop.run(stats, halloffame, verbose)
+    limits = Limits(max_evaluations, ngen, max_seconds, callback)
+    loop = Loop(algorithm, population, toolbox, limits, cxpb, normalize, batch_size)
+    return loop.run(Reporter(stats, halloffame, verbose))
 
 
 @documented
@@ -144,7 +166,10 @@ def eaIMA(
     population: list[Individual],
     toolbox: Any,
     *,
-    max_evaluations: int,
+    max_evaluations: int | None = None,
+    ngen: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
     cxpb: float = 0.9,
     stats: Any = None,
     halloffame: Any = None,
@@ -158,8 +183,9 @@ def eaIMA(
 
     {loop}
     """
-    loop = Loop(Algorithm("ima"), population, toolbox, max_evaluations, cxpb)
-    return loop.run(stats, halloffame, verbose)
+    limits = Limits(max_evaluations, ngen, max_seconds, callback)
+    loop = Loop(Algorithm("ima"), population, toolbox, limits, cxpb)
+    return loop.run(Reporter(stats, halloffame, verbose))
 
 
 @documented
@@ -168,7 +194,10 @@ def eaAssisted(
     population: list[Individual],
     toolbox: Any,
     *,
-    max_evaluations: int,
+    max_evaluations: int | None = None,
+    ngen: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callback | None = None,
     stats: Any = None,
     halloffame: Any = None,
     verbose: bool = False,
@@ -177,7 +206,8 @@ def eaAssisted(
     """For few evaluations: a model of all those so far screens AHX's children. Start with 10 to 30 members.
 
     The toolbox comes from `toolbox_for`, or its `mate` is one of our crossovers, which supplies the bounds. The search
-    does its own mutation. The population ends as the best of all that were evaluated.
+    does its own breeding, and never calls `mate` or `mutate`. The population ends as the best of all that were
+    evaluated. The logbook has a record for each batch.
 
     {arguments}
 
@@ -185,4 +215,5 @@ def eaAssisted(
     """
     from deap_ahx.engine.assisted_loop import run_assisted
 
-    return run_assisted(population, toolbox, max_evaluations, batch_size, stats, halloffame, verbose)
+    limits = Limits(max_evaluations, ngen, max_seconds, callback)
+    return run_assisted(population, toolbox, limits, batch_size, Reporter(stats, halloffame, verbose))

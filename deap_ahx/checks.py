@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx.arrays import Flags, Floats
+from deap_ahx.notices import warn
 
 MAX_POPULATION = 10_000
 MAX_VARIABLES = 100_000
@@ -40,6 +41,13 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be true or false, not {value!r}")
     return bool(value)
+
+
+def means_stop(answer: Any) -> bool:
+    """Whether what a callback returned ends the run."""
+    if answer and not isinstance(answer, bool | np.bool_):
+        warn(f"the callback returned {answer!r:.40}, which stops the run as True does; return None to go on")
+    return bool(answer)
 
 
 def choice(kind: str, value: Any, valid: Iterable[str]) -> str:

@@ -172,9 +172,9 @@ def test_children_are_deep_copies_or_come_from_the_users_clone():
 
 
 @each_loop
-@pytest.mark.parametrize("name", ["mu", "lambda_", "mutpb", "ngen"])
+@pytest.mark.parametrize("name", ["mu", "lambda_", "mutpb"])
 def test_deaps_arguments_show_the_right_line(loop, name):
-    with pytest.raises(TypeError, match=rf"no {name}: .*{loop.__name__}\(population, toolbox, max_evaluations="):
+    with pytest.raises(TypeError, match=rf"no {name}: .*{loop.__name__}\(population, toolbox, ngen="):
         loop(population(), toolbox_with(AHX(0, 1)), **{name: 1})
     with pytest.raises(TypeError, match="by name"):
         loop(population(), toolbox_with(AHX(0, 1)), 0.9, 0.1, 40)

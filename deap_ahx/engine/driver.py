@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from deap_ahx import checks
 from deap_ahx.engine.fast_path.runner import FastPath
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.serial import Serial
 from deap_ahx.evaluators.workers import PATIENCE, Measured
 from deap_ahx.interrupts import Interrupts
-from deap_ahx.notices import Once, warn
+from deap_ahx.notices import Once
 from deap_ahx.reporting.result import Result
 from deap_ahx.search.evolution import Evolution
 from deap_ahx.storage.saver import Saver
@@ -123,6 +124,4 @@ class Driver:
         result = self._run.result()
         with self._interrupts:
             answer = callback(result)
-        if answer and not isinstance(answer, bool | np.bool_):
-            warn(f"the callback returned {answer!r:.40}, which stops the run as True does; return None to go on")
-        return "callback" if answer else None
+        return "callback" if checks.means_stop(answer) else None

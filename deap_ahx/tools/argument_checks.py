@@ -10,7 +10,6 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _INSTEAD = {
-    "ngen": "write max_evaluations=len(population) * (ngen + 1)",
     "mu": "it keeps as many as it is given, so write population = toolbox.population(n=mu)",
     "lambda_": "a generation has len(population) children, so write population = toolbox.population(n=lambda_)",
     "mutpb": 'it mutates every child, so set the rate there: toolbox.register("mutate", ..., indpb=mutpb / n_genes)',
@@ -21,7 +20,7 @@ _OWN_SELECTORS = {"nsga2": "selNSGA2", "nsga3": "selNSGA3", "spea2": "selSPEA2",
 def explaining_deap_arguments(loop: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(loop)
     def checked(*arguments: P.args, **options: P.kwargs) -> R:
-        line = f"{loop.__name__}(population, toolbox, max_evaluations=25_000, cxpb=0.9)"
+        line = f"{loop.__name__}(population, toolbox, ngen=250, cxpb=0.9)"
         if len(arguments) > 2:
             raise TypeError(f"{loop.__name__} takes its settings by name: {line}")
         if faults := [f"no {name}: {fix}" for name, fix in _INSTEAD.items() if name in options]:

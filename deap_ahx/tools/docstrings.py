@@ -8,8 +8,10 @@ T = TypeVar("T")
 
 _ARGUMENTS = {
     "low": "The lower bound of the genes: one value, or one for each. None is no bound.",
-    "up": "The upper bound, likewise. Children are clipped to the bounds.",
-    "ngen": "The number of generations, over which the schedule runs. The operator counts them itself.",
+    "up": "The upper bound, likewise.",
+    "boundary": 'What becomes of a real gene that would leave its bounds. "clip" puts it on the bound. "midpoint" puts '
+    "it halfway from the parent to the bound, so that no child ever lies on one.",
+    "ngen": "The number of generations that the run has, after its first population.",
     "progress": "A function that returns how far the run has come, from 0 to 1.",
     "eta": "SBX's distribution index. A larger one keeps children nearer to their parents.",
     "f": "The scale of DE's step.",
@@ -33,6 +35,8 @@ _ARGUMENTS = {
     "toolbox": "It needs `evaluate`, `mate` and `mutate`; its `map` and `clone` are used. An optional `violation` "
     "returns one number or several, of which the positive ones are summed.",
     "max_evaluations": "The number of evaluations that the run has.",
+    "max_seconds": "The time that the run has. Children that have been bred by then are still evaluated.",
+    "callback": "Called as `callback(population, logbook)` after each record of the logbook. Return True to stop.",
     "cxpb": "The chance that a pair is crossed. Every child is mutated and evaluated.",
     "stats": "A `deap.tools.Statistics`, which is compiled into the logbook.",
     "halloffame": "A `deap.tools.HallOfFame` or `ParetoFront`, which is given the feasible children.",
@@ -72,7 +76,7 @@ Returns:
     The survivors, with the best front first and in random order within each front."""
 _LOOP = """\
 Returns:
-    The population, and a logbook.
+    The population, and a logbook. The run ends at the first limit that it reaches, and needs at least one.
 
 {toolbox}
 >>> population, logbook = {name}(toolbox.population(10), toolbox, max_evaluations=20)

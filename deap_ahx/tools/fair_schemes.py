@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import random
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,14 @@ from deap_ahx.tools.survival import Contest
 
 def fair_scheme(name: str) -> Scheme:
     """The others draw lots already, or keep no copies."""
-    changes: dict[str, dict[str, Callable[..., Any]]] = {
-        "nsga2": {"survive": _survive_by_crowding},
-        "spea2": {"survive": _survive_by_strength},
-        "smsemoa": {"new_state": functools.partial(smsemoa.new_state, fair=True)},
-    }
-    return dataclasses.replace(ALGORITHMS[name], **changes.get(name, {}))  # type: ignore[arg-type]
+    scheme = ALGORITHMS[name]
+    if name == "nsga2":
+        return dataclasses.replace(scheme, survive=_survive_by_crowding)
+    if name == "spea2":
+        return dataclasses.replace(scheme, survive=_survive_by_strength)
+    if name == "smsemoa":
+        return dataclasses.replace(scheme, new_state=functools.partial(smsemoa.new_state, fair=True))
+    return scheme
 
 
 def _survive_by_crowding(state: Any, pool: Pool, count: int) -> None:

@@ -14,6 +14,7 @@ from deap_ahx.schemes.registry import Algorithm, start
 from deap_ahx.tools.argument_checks import warn_of_ignored_select
 from deap_ahx.tools.fair_schemes import fair_scheme
 from deap_ahx.tools.individuals import Individual, clone_function, fitness_weights, scores, warn_of_own_dominance
+from deap_ahx.tools.limits import Budget, Limits, Reporter
 from deap_ahx.tools.marks import marks_of
 from deap_ahx.tools.progress import LoopState, running_loop
 
@@ -28,47 +29,47 @@ class Loop:
         algorithm: Algorithm,
         population: list[Individual],
         toolbox: Any,
-        max_evaluations: int,
+        limits: Limits,
         cxpb: float,
         normalize: bool = True,
         batch_size: int | None = None,
     ) -> None:
         require_tools(toolbox, population, ("mate", "mutate", "evaluate", "map", "clone"))
-        self.population, self.toolbox, self.cxpb = population, toolbox, checks.number("cxpb", cxpb, 0, 1)
+        self.population = population
+        self.toolbox = toolbox
+        self.cxpb = checks.number("cxpb", cxpb, 0, 1)
         self.clone = clone_function(toolbox)
-        self.weights = fitness_weights(population[0])
-        self.scheme, rng = fair_scheme(algorithm.name), new_rng(random.getrandbits(64))
+        self.scheme = fair_scheme(algorithm.name)
+        signs = -np.sign(fitness_weights(population[0]))
         size = _intended_size(population) if algorithm.name == "ima" else len(population)
-        self.pool, self.state = start(self.scheme, algorithm, size, -np.sign(self.weights), batch_size, normalize, rng)
-        self.unevaluated = list({id(member): member for member in population if not member.fitness.valid}.values())
-        budget = checks.whole("max_evaluations", max_evaluations, max(len(self.unevaluated), 1))
-        self.clock = LoopState(budget, size, marks_of(population))
+        rng = new_rng(random.getrandbits(64))
+        self.pool, self.state = start(self.scheme, algorithm, size, signs, batch_size, normalize, rng)
+        self.unevaluated = unevaluated(population)
+        self.budget = Budget(limits, size, len(self.unevaluated))
+        self.clock = LoopState(self.budget, size, marks_of(population))
         warn_of_own_dominance(population[0], "this loop")
         warn_of_ignored_select(toolbox, algorithm.name)
         self.rows: list[Individual] = [None] * len(self.pool.f)
 
-    def run(self, stats: Any, halloffame: Any, verbose: bool) -> Outcome:
-        logbook = Logbook()
-        logbook.header = ["gen", "nevals", *(stats.fields if stats else ())]
-        clock, logged = self.clock, 0
-        children, fresh = list(self.population), self.unevaluated
+    def run(self, reporter: Reporter) -> Outcome:
+        budget = self.budget
+        children = list(self.population)
+        fresh = self.unevaluated
+        generation_end = len(fresh)
         while True:
             evaluate(self.toolbox, fresh, children)
-            clock.spend(len(fresh))
-            feasible = self._admit(children)
-            if halloffame is not None and feasible:
-                halloffame.update(feasible)
-            left = clock.max_evaluations - clock.evaluations
-            if not logbook or not left or clock.evaluations - logged >= self.pool.pop_size:
-                record = stats.compile(self.population) if stats else {}
-                logbook.record(gen=len(logbook), nevals=clock.evaluations - logged, **record)
-                logged = clock.evaluations
-                if verbose:
-                    print(logbook.stream)
-            if not left:
+            self.clock.spend(len(fresh))
+            reporter.note_feasible(self._admit(children))
+            ended = budget.is_spent
+            if ended or budget.evaluations >= generation_end:
+                generation_end += self.pool.pop_size
                 _note_size(self.population, self.pool.pop_size)
-                return self.population, logbook
-            children = fresh = self._breed(self.scheme.select(self.state, self.pool, left))
+                reporter.record(self.population, budget.evaluations)
+                ended |= budget.callback_stops(self.population, reporter.logbook)
+            if ended:
+                return self.population, reporter.logbook
+            count = self.scheme.select(self.state, self.pool, budget.evaluations_left)
+            children = fresh = self._breed(count)
 
     def _breed(self, count: int) -> list[Individual]:
         toolbox, rows, children = self.toolbox, self.rows, []
@@ -114,6 +115,11 @@ def require_tools(toolbox: Any, population: list[Individual], names: tuple[str, 
             raise ValueError(f'the toolbox has no "{name}"; add it with toolbox.register("{name}", ...)')
     if not len(population):
         raise ValueError("the population is empty; make one with toolbox.population(n=100)")
+
+
+def unevaluated(population: list[Individual]) -> list[Individual]:
+    """An individual that is listed twice needs only one evaluation."""
+    return list({id(member): member for member in population if not member.fitness.valid}.values())
 
 
 def evaluate(toolbox: Any, fresh: list[Individual], children: list[Individual]) -> list[Any]:

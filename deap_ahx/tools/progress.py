@@ -14,6 +14,7 @@ from deap_ahx.kernels.schedule import open_ended_progress
 from deap_ahx.notices import Once
 from deap_ahx.tools.generations import EVIDENCE, GenerationCounter
 from deap_ahx.tools.individuals import Individual
+from deap_ahx.tools.limits import Budget
 from deap_ahx.tools.marks import Mark, marks_of, put_mark
 
 _BLIND_MATINGS = checks.MAX_POPULATION // 2  # more than one generation can have
@@ -23,15 +24,18 @@ _BLIND_MATINGS = checks.MAX_POPULATION // 2  # more than one generation can have
 class LoopState:
     """What one of our loops tells the crossover, through any decorators round it."""
 
-    max_evaluations: int
+    budget: Budget
     pop_size: int
     marks: list[Mark]  # of its first population
-    evaluations: int = 0
     donors: Sequence[Individual] = ()  # one for each child that the loop will keep
     starts: dict["Clock", tuple[int, int]] = field(default_factory=dict)  # generations and evaluations before it
 
+    @property
+    def evaluations(self) -> int:
+        return self.budget.evaluations
+
     def spend(self, evaluations: int) -> None:
-        self.evaluations += evaluations
+        self.budget.evaluations += evaluations
         for clock in self.starts:
             clock.follow(self)
 
@@ -59,7 +63,7 @@ class Clock:
     def reset(self) -> None:
         self._counter, self._uncounted_generations = GenerationCounter(), 0
         self._counted, self._estimated = 0, 0  # real evaluations, and children made since they were counted
-        self._loop_budget: int | None = None
+        self._loop_budget: float | None = None
         self._last_generation_set: int | None = None
         self._set_each_generation = self._set_by_hand = False
         self._warn = Once()
@@ -114,6 +118,13 @@ class Clock:
         generations, evaluations = loop.starts[self]
         self._uncounted_generations = generations + loop.evaluations // loop.pop_size
         self._counted, self._estimated = evaluations + loop.evaluations, 0
+        end = evaluations + loop.budget.expected_evaluations()
+        if end == math.inf:
+            self._loop_budget = None
+        elif evaluations:  # the loop goes on with a run, of which the operator may know the whole length
+            self._loop_budget = max(end, self._budget or 0)
+        else:
+            self._loop_budget = end
 
     def count_to(self, evaluations: int) -> None:
         """Take a real count, in place of the estimate."""
@@ -151,8 +162,6 @@ class Clock:
             if (mark.run, mark.author) != (self._run, self._author):
                 self._catch_up(mark)
         loop.starts[self] = self.generation - loop.evaluations // loop.pop_size, self.evaluations
-        end = self.evaluations + loop.max_evaluations
-        self._loop_budget = max(end, self._budget or 0) if self.evaluations else end
         self._counter, self._set_by_hand = GenerationCounter(), False
         self.follow(loop)
 

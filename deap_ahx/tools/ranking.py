@@ -53,6 +53,6 @@ def standings(individuals: Sequence[Individual]) -> tuple[Floats, Floats]:
 
 
 def _warn_of_unevaluated(individuals: Sequence[Individual], violation: Floats) -> None:
-    failed = [individuals[place] for place in np.flatnonzero(violation == np.inf)]
+    failed = [individuals[place] for place in np.flatnonzero(violation == np.inf).tolist()]
     if any(not each.fitness.valid and not broken_constraints(each) for each in failed):
         warn("some individuals have no fitness values, so they rank last; evaluate them before selecting")

@@ -1,0 +1,90 @@
+"""When one of our loops ends, and what it reports on the way."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from deap.tools import Logbook
+
+from deap_ahx import checks
+from deap_ahx.tools.individuals import Individual
+
+Callback = Callable[[list[Individual], Logbook], Any]
+
+
+class Limits(NamedTuple):
+    """As the user gave them. The first that is reached ends the loop."""
+
+    max_evaluations: int | None
+    ngen: int | None
+    max_seconds: float | None
+    callback: Callback | None
+
+
+class Budget:
+    """The checked limits of a loop that starts now, and what it has spent of them."""
+
+    def __init__(self, limits: Limits, pop_size: int, unevaluated: int) -> None:
+        if all(limit is None for limit in limits):
+            raise TypeError("say when to stop: give ngen=100, max_evaluations=25_000, max_seconds=60 or a callback")
+        if limits.callback is not None and not callable(limits.callback):
+            raise TypeError(f"callback must be a function of the population and the logbook, not {limits.callback!r}")
+        counts = []
+        if limits.max_evaluations is not None:
+            counts.append(checks.whole("max_evaluations", limits.max_evaluations, max(unevaluated, 1)))
+        if limits.ngen is not None:
+            counts.append(unevaluated + pop_size * checks.whole("ngen", limits.ngen, 0))
+        self.max_evaluations = min(counts, default=None)
+        self.max_seconds = None
+        if limits.max_seconds is not None:
+            self.max_seconds = checks.number("max_seconds", limits.max_seconds, 1e-3)
+        self.evaluations = 0
+        self._callback = limits.callback
+        self._started = time.monotonic()
+
+    @property
+    def evaluations_left(self) -> int:
+        return (checks.MAX_EVALUATIONS if self.max_evaluations is None else self.max_evaluations) - self.evaluations
+
+    @property
+    def is_spent(self) -> bool:
+        return not self.evaluations_left or self._time_share() >= 1
+
+    def expected_evaluations(self) -> float:
+        """How many the whole loop will make, at its pace so far. Infinite if only a callback can end it."""
+        by_count = math.inf if self.max_evaluations is None else self.max_evaluations
+        time_share = self._time_share()
+        by_time = max(self.evaluations, 1) / time_share if time_share else math.inf
+        return min(by_count, by_time)
+
+    def callback_stops(self, population: list[Individual], logbook: Logbook) -> bool:
+        return self._callback is not None and checks.means_stop(self._callback(population, logbook))
+
+    def _time_share(self) -> float:
+        if self.max_seconds is None:
+            return 0.0
+        return (time.monotonic() - self._started) / self.max_seconds
+
+
+class Reporter:
+    """Keeps the logbook and the hall of fame."""
+
+    def __init__(self, stats: Any, halloffame: Any, verbose: bool) -> None:
+        self._stats = stats
+        self._halloffame = halloffame
+        self._verbose = verbose
+        self._logged = 0
+        self.logbook = Logbook()
+        self.logbook.header = ["gen", "nevals", *(stats.fields if stats else ())]
+
+    def note_feasible(self, children: list[Individual]) -> None:
+        if self._halloffame is not None and children:
+            self._halloffame.update(children)
+
+    def record(self, population: list[Individual], evaluations: int) -> None:
+        figures = self._stats.compile(population) if self._stats else {}
+        self.logbook.record(gen=len(self.logbook), nevals=evaluations - self._logged, **figures)
+        self._logged = evaluations
+        if self._verbose:
+            print(self.logbook.stream)
