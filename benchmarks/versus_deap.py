@@ -26,11 +26,11 @@ def matings(mate):
     return lambda seed: [mate(clone(parents[i % 100]), clone(parents[i % 99])) and None for i in range(2000)]
 
 
-def selection(select, repeats):
+def selection(select, repeats, **options):
     front = population(creator.OnList, 200)
     for member in front:
         member.fitness.values = member[0], 1 - member[0] ** 0.5
-    return lambda seed: [select(front, 100) for _ in range(repeats)]
+    return lambda seed: [select(front, 100, **options) for _ in range(repeats)]
 
 
 def toolbox_with(mate):
@@ -60,6 +60,7 @@ def stock_loop(individual):
     return run
 
 
+DIRECTIONS = tools.uniform_reference_points(2, 99)
 RACES = [
     ("2,000 calls of AHX and of SBX, 30 genes", matings(deap_ahx.AHX(0, 1)), matings(sbx), 21),
     (
@@ -69,6 +70,12 @@ RACES = [
         5,
     ),
     ("`selSPEA2`, the same", selection(deap_ahx.selSPEA2, 10), selection(tools.selSPEA2, 10), 3),
+    (
+        "`selNSGA3`, the same, with 100 directions",
+        selection(deap_ahx.selNSGA3, 10, ref_points=DIRECTIONS),
+        selection(tools.selNSGA3, 10, ref_points=DIRECTIONS),
+        11,
+    ),
     ("`eaNSGA2` and the stock loop, array individuals", our_loop(creator.OnArray), stock_loop(creator.OnArray), 3),
     ("the same, list individuals", our_loop(creator.OnList), stock_loop(creator.OnList), 3),
 ]

@@ -85,12 +85,19 @@ def _violation(table: "Table", model: "Problem | None", objectives: list[str]) -
     """By the problem's limits if the table has those outputs, or else from a column of that name."""
     import numpy as np
 
+    from deap_ahx.tables.states import replay_column
+
     if model and model.n_constr and len(places := table.places(model.output_names)) == len(set(model.output_names)):
         values = np.empty((len(table), model.n_obj + model.n_constr))
         model.store(dict(zip(places, table.numbers(list(places.values())).T, strict=True)), values)
         return np.asarray(values[:, model.n_obj :].clip(0).sum(axis=1))
     place = table.own_column("violation", objectives, fewest=True)
-    return None if place is None else table.numbers([place])[:, 0]
+    if place is None:
+        return None
+    violation = table.numbers([place])[:, 0]
+    if replay_column(table) is not None:  # `track_trials` leaves the cell empty where the program states none
+        violation[table.empty(place)] = 0.0
+    return violation
 
 
 def _places(option: str, given: str, names: list[str]) -> list[int]:

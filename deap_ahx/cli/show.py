@@ -45,6 +45,7 @@ def _show_table(file: Path, out: Path, problem: str | None, columns: str | None,
     from deap_ahx.loading import load_problem
     from deap_ahx.reporting.page import to_html, write_page
     from deap_ahx.reporting.page.contents import Contents
+    from deap_ahx.tables.states import replay_column
     from deap_ahx.trials.reading import names_of
 
     model = load_problem(problem) if problem else None
@@ -55,7 +56,7 @@ def _show_table(file: Path, out: Path, problem: str | None, columns: str | None,
     names = [table.name(place) for place in range(table.width)]
     names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]
     cells: dict[str, Any] = {}
-    for place, name in enumerate(names):
+    for place, name in enumerate(names[: replay_column(table)]):
         try:
             cells[name] = table.numbers([place])[:, 0]
         except ValueError:

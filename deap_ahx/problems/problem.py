@@ -235,8 +235,13 @@ class Problem:
         twin = copy.copy(self)
         twin.function, twin.n_constr, twin.limits, twin.equalities = None, 1, {}, {}
         twin.maximize, twin.signs = np.zeros(self.n_obj, np.bool_), np.ones(self.n_obj)
-        twin.constraint_names = (self.spare_name("g1"),)
-        twin.output_names = self.objective_names + twin.constraint_names
+        return twin.with_constraint_name(self.spare_name("g1"))
+
+    def with_constraint_name(self, name: str) -> "Problem":
+        """A copy whose only constraint has this name."""
+        twin = copy.copy(self)
+        twin.constraint_names = (name,)
+        twin.output_names = (*self.objective_names, name)
         return twin
 
     def masked(self, x: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """What a model of a table of trials can tell: estimates under noise, predictions, and which variables matter."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class TrialModel:
 
     def __init__(self, trials: Trials) -> None:
         rows = trials.rows_and_archive().evaluated().inside().in_order()
+        self._has_text = bool(trials.labels) and trials.problem.plain
         self.problem = problem = _bounded(trials.problem, rows)
         rows = rows.where(scored(rows.values, problem.signs)[1] < np.inf)
         rows = rows[evenly(len(rows), _MOST_CONSIDERED)]
@@ -47,6 +49,8 @@ class TrialModel:
     @property
     def obstacle(self) -> str | None:
         """Why there can be no model, if so."""
+        if self._has_text:
+            return "a model needs genes that are numbers"
         if self.problem.n_var > MOST_VARIABLES:
             return f"a model takes at most {MOST_VARIABLES:,} variables, not {self.problem.n_var:,}"
         if len(self.rows) < LEAST_TRIALS:
@@ -190,7 +194,8 @@ def _bounded(problem: Problem, rows: Rows) -> Problem:
     if not len(rows) or (problem.up < UNBOUNDED).all():
         return problem
     low, up = rows.x.min(axis=0), rows.x.max(axis=0)
-    return Problem(None, low, up, n_obj=problem.n_obj, maximize=problem.maximize)
+    names: dict[str, Any] = {"variable_names": problem.variable_names, "objective_names": problem.objective_names}
+    return Problem(None, low, up, n_obj=problem.n_obj, n_constr=problem.n_constr, maximize=problem.maximize, **names)
 
 
 def _outputs(problem: Problem, rows: Rows, names: list[str]) -> Floats:

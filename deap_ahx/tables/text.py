@@ -46,7 +46,7 @@ class _Header(NamedTuple):
 
 def from_lines(path: str | PathLike[str], text: str, expected: Expected = _NOTHING, quiet: bool = False) -> Table:
     every_line = list(enumerate(_QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text).split("\n"), 1))
-    with _long_cells(len(text)):
+    with long_cells(len(text)):
         header = _named_header(every_line, expected.names) or _guessed_header(path, every_line, expected)
         names, separator = _cells(header.text, header.separator), header.separator
         body = _body(every_line[header.line :], header, names, expected)
@@ -92,7 +92,7 @@ def ragged(path: str | PathLike[str], line: int, count: int, first_line: int, wi
 
 
 @contextlib.contextmanager
-def _long_cells(length: int) -> Iterator[None]:
+def long_cells(length: int) -> Iterator[None]:
     usual = csv.field_size_limit(max(length, csv.field_size_limit()))
     try:
         yield

@@ -21,6 +21,12 @@ from deap_ahx.tools.progress import LoopState, running_loop
 Outcome = tuple[list[Individual], Logbook]
 
 
+class Results(list):
+    """What a tracked `map` returns. Tracking has called `toolbox.violation` already, which may be costly."""
+
+    excesses: dict[int, Any]  # by the individual's id
+
+
 class Loop:
     """Drives a scheme with DEAP individuals: `rows[i]` is the individual in row i of the pool."""
 
@@ -124,17 +130,22 @@ def unevaluated(population: list[Individual]) -> list[Individual]:
 
 def evaluate(toolbox: Any, fresh: list[Individual], children: list[Individual]) -> list[Any]:
     """Give the `fresh` their fitness and all `children` their violation. Returns what `toolbox.violation` did."""
-    for individual, values in zip(fresh, toolbox.map(toolbox.evaluate, fresh), strict=True):
+    results = toolbox.map(toolbox.evaluate, fresh)
+    for individual, values in zip(fresh, results, strict=True):
         if broken_constraints(individual):  # a ConstrainedFitness holds these in place of values
             continue
         n_obj = len(individual.fitness.weights)
         if not hasattr(values, "__len__") or len(values) != n_obj:
             raise ValueError(f"evaluate returned {values!r:.80}, but the fitness takes a tuple of {n_obj} values")
         individual.fitness.values = values
-    excesses = list(toolbox.map(toolbox.violation, children)) if hasattr(toolbox, "violation") else []
-    for individual, excess in zip(children, excesses, strict=False):
-        individual.violation = summed_violation(excess)
-    return excesses
+    if not hasattr(toolbox, "violation"):
+        return []
+    excesses = dict(results.excesses) if isinstance(results, Results) else {}
+    unknown = [child for child in children if id(child) not in excesses]
+    excesses.update(zip(map(id, unknown), toolbox.map(toolbox.violation, unknown), strict=True))
+    for child in children:
+        child.violation = summed_violation(excesses[id(child)])
+    return [excesses[id(child)] for child in children]
 
 
 def _third_parent(litter: list[list[int]]) -> int:

@@ -73,6 +73,7 @@ class _CountedMap:
         if function is not self.toolbox.evaluate:
             return self.map(function, *args, **kwargs)
         before = self.clock.counted
-        results = list(self.map(function, *args, **kwargs))
+        returned = self.map(function, *args, **kwargs)
+        results = returned if isinstance(returned, list) else list(returned)
         self.clock.count_to(before + len(results))
         return results

@@ -1,41 +1,47 @@
 """A table of trials from any DEAP loop."""
 
 import functools
-import threading
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from deap_ahx import checks
-from deap_ahx.arrays import Floats
-from deap_ahx.evaluators.workers import Failed
-from deap_ahx.files import anchored
+from deap_ahx.files import destination
 from deap_ahx.notices import warn
-from deap_ahx.problems.problem import UNBOUNDED, Problem
-from deap_ahx.tables.states import COMPLETE
 from deap_ahx.tools import tracking
-from deap_ahx.tools.individuals import Individual, fitness_weights
-from deap_ahx.tools.problem_toolbox import Outputs
-from deap_ahx.trials.rows import Extras, Rows, new_info, states_of
-from deap_ahx.trials.running_file import RunningFile
+from deap_ahx.tools.loop import Results
+from deap_ahx.tools.recording.calls import Call
+from deap_ahx.tools.recording.evaluation import Evaluation, Task
+from deap_ahx.tools.recording.recorder import Recorder
+from deap_ahx.trials.genomes import checked_names
 from deap_ahx.trials.table import Trials
 
 
-def track_trials(toolbox: Any, path: str | PathLike[str] | None = None, reuse: bool = False) -> Trials:
-    """Record every evaluation that a toolbox makes, in any loop and with a parallel `map` too.
+def track_trials(
+    toolbox: Any,
+    path: str | PathLike[str] | None = None,
+    reuse: bool = False,
+    *,
+    names: Sequence[str] | None = None,
+    variable_names: Sequence[str] | None = None,
+) -> Trials:
+    """Record every evaluation that a toolbox makes, for any genome, in any loop, and with a parallel `map` too.
 
-    Call it after registering `evaluate` and `map`. Individuals must be flat sequences of numbers of one length.
-    Their columns are x1, x2, ... and f1, f2, ..., or the problem's names if the toolbox is from `toolbox_for`.
-    An exception in `evaluate` is recorded with its reason, and then raised as usual.
+    Call it after registering and decorating `evaluate` and `map`. Further arguments reach `evaluate`, and the program
+    gets its result unchanged. An exception is recorded with its reason, and then raised as usual.
+
+    A row holds the genome as `evaluate` left it. Sequences of one length get a column for each gene, and any other
+    genome one column of text. The `violation` is that of `toolbox.violation`, or the attribute that `evaluate` sets.
 
     Args:
         toolbox: Its `evaluate` and `map` are wrapped in place.
         path: A CSV file that gets each row as soon as its evaluation ends. The rows of an existing file open the table.
-        reuse: Do not evaluate a design that is in the table already. A killed run that is started again with its seed
-            then pays for nothing twice, provided that `evaluate` itself draws nothing from `random`.
+        reuse: Do not make a call that is in the table already, but leave the individual as that call did. A killed
+            run that is started again with its seed then pays for nothing twice. Where we cannot be sure to do just
+            what `evaluate` did, it is called again, and a warning says why.
+        names: The names of the objectives, in place of f1, f2, ...
+        variable_names: The names of the genes, in place of x1, x2, ..., or one name for the whole genome as text.
+            A toolbox from `toolbox_for` takes all names from its problem.
 
     Returns:
         The table, which grows as the loop runs.
@@ -47,125 +53,36 @@ def track_trials(toolbox: Any, path: str | PathLike[str] | None = None, reuse: b
     ...     fitness = Fitness()
     >>> toolbox = base.Toolbox()
     >>> toolbox.register("evaluate", benchmarks.zdt1)
-    >>> trials = track_trials(toolbox)
+    >>> trials = track_trials(toolbox, names=["cost", "wear"])
     >>> toolbox.evaluate(Individual([0.25, 0.0]))
     (0.25, 0.5)
-    >>> trials[0]["x1"], trials[0]["f2"]
+    >>> trials[0]["x1"], trials[0]["wear"]
     (0.25, 0.5)
     """
     if not hasattr(toolbox, "evaluate"):
         raise ValueError('register "evaluate" in the toolbox before calling track_trials')
+    if (names, variable_names) != (None, None) and hasattr(toolbox, "operators"):
+        raise ValueError("a toolbox from toolbox_for has its problem's names; leave names= and variable_names= out")
+    names = None if names is None else checked_names("names", names)
+    variable_names = None if variable_names is None else checked_names("variable_names", variable_names)
+    file = None if path is None else destination(path)
     with tracking.outermost(toolbox):  # so that AHX counts a reused evaluation as it did the first time
-        if isinstance(getattr(toolbox.evaluate, "func", None), _TrackedEvaluate):
+        if _is_tracked(toolbox.evaluate):
             raise ValueError("this toolbox's trials are tracked already; use the table that the first call returned")
-        recorder = _Recorder(toolbox, path, checks.flag("reuse", reuse))
+        recorder = Recorder(toolbox, file, checks.flag("reuse", reuse), variable_names, names)
         toolbox.register("evaluate", _TrackedEvaluate(recorder))
         toolbox.register("map", _TrackedMap(recorder, toolbox.map))
     return recorder.trials
 
 
-class _Evaluated(NamedTuple):
-    fitness: Any  # what `evaluate` returned, or a `Failed`
-    row: Rows
-    on_disk: bool
-
-
-class _Evaluation(NamedTuple):
-    """What `map` sends to a worker. It writes its own row, since a pool gives nothing back until all have ended."""
-
-    evaluate: Callable[..., Any]
-    problem: Problem
-    file: RunningFile | None
-
-    def __call__(self, task: tuple[int, Individual]) -> _Evaluated:
-        (number, individual), problem, started = task, self.problem, time.monotonic()
-        x, values = _design(problem, individual), np.full((1, problem.n_obj + problem.n_constr), np.nan)
-        extras: Extras = None
-        try:
-            fitness = self.evaluate(individual)
-            if isinstance(fitness, Outputs):
-                values[0], extras = fitness.values, fitness.extras
-            elif fitness is not None and len(fitness) == problem.n_obj:  # a ConstrainedFitness may get none
-                values[0] = [*fitness, *[getattr(individual, "violation", 0.0)] * problem.n_constr]
-        except Exception as error:
-            fitness = Failed(error)
-        info = new_info(1, trial=number, state=states_of(values, problem.signs), seconds=time.monotonic() - started)
-        row = Rows(x, values, [extras] if extras else (), info)
-        return _Evaluated(fitness, row, self.file is not None and self.file.append(row, _reason(fitness)))
-
-
-class _Recorder:
-    def __init__(self, toolbox: Any, path: str | PathLike[str] | None, reuse: bool) -> None:
-        self.toolbox, self.evaluate, self._reuse = toolbox, toolbox.evaluate, reuse
-        self._path, self._operators = None if path is None else anchored(path), getattr(toolbox, "operators", None)
-        self.trials, self._lock = (
-            Trials(Problem(None, [0], [0])),
-            threading.Lock(),
-        )  # until an individual shows its shape
-        self._evaluation: _Evaluation | None = None
-        self._known: dict[bytes, Floats] = {}
-        if self._operators:
-            self._start(self._operators.problem)
-
-    def fitnesses(self, individuals: list[Individual], map_: Callable[..., Iterable[Any]]) -> list[Any]:
-        if not individuals:
-            return []
-        with self._lock:
-            evaluation = self._evaluation or self._start(_problem_of(individuals[0]))
-            keys = [_design(evaluation.problem, individual).tobytes() for individual in individuals]
-            firsts = {key: i for i, key in reversed(list(enumerate(keys))) if key not in self._known}
-            todo = sorted(firsts.values()) if self._reuse else list(range(len(keys)))
-            tasks = [(n, individuals[i]) for n, i in zip(self.trials.take_numbers(len(todo)), todo, strict=True)]
-        found, errors = {}, []
-        outcomes = iter(map_(evaluation, tasks))
-        for i, outcome in zip(todo, outcomes, strict=True):
-            self._record(outcome)
-            found[i] = outcome.fitness
-            if isinstance(outcome.fitness, Failed):
-                errors.append(outcome.fitness.error)
-                if isinstance(outcomes, map):  # the rest have not begun
-                    break
-        if errors:
-            raise errors[0]
-        for i, fitness in found.items():
-            if self._operators and isinstance(fitness, Outputs):  # so that `violation` need not run the model again
-                self._operators.noted(individuals[i], fitness.values)
-        return [found[i] if i in found else self._recalled(individuals[i], keys[i]) for i in range(len(keys))]
-
-    def _start(self, problem: Problem) -> _Evaluation:
-        self.trials.start(problem)
-        file = None if self._path is None else RunningFile(self._path, self.trials)
-        rows = self.trials.rows()
-        for number, state, x, values in zip(rows.info["trial"], rows.info["state"], rows.x, rows.values, strict=True):
-            if self._reuse and (state == COMPLETE or number not in self.trials.reasons):  # an error is tried again
-                self._known[(x + 0.0).tobytes()] = values
-        self._evaluation = _Evaluation(self.evaluate, problem.without_function(), file)
-        return self._evaluation
-
-    def _record(self, outcome: _Evaluated) -> None:
-        assert self._evaluation is not None
-        row, reason = outcome.row, _reason(outcome.fitness)
-        with self._lock:
-            self.trials.add(row, {int(row.info["trial"][0]): reason} if reason else {})
-            if self._reuse and not reason:
-                self._known[row.x[0].tobytes()] = row.values[0]
-            if self._evaluation.file and not outcome.on_disk and not self._evaluation.file.append(row, reason):
-                warn(f"{self._path} can no longer be written; save the table with trials.to_csv")
-
-    def _recalled(self, individual: Individual, key: bytes) -> tuple[float, ...]:
-        if self._operators:
-            return tuple(self._operators.noted(individual, self._known[key]))
-        return tuple(self._known[key].tolist())
-
-
 class _TrackedEvaluate:
     __slots__ = ("recorder",)  # `register` would copy attributes
 
-    def __init__(self, recorder: _Recorder) -> None:
+    def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
 
-    def __call__(self, individual: Individual) -> Any:
-        return self.recorder.fitnesses([individual], map)[0]
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.recorder.outcomes([Call(args, kwargs)], None)[0].result
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Untracked, (self.recorder.evaluate,)
@@ -176,40 +93,52 @@ class _Untracked(NamedTuple):
 
     evaluate: Callable[..., Any]
 
-    def __call__(self, individual: Individual) -> Any:
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
         warn("this evaluation is not recorded; call track_trials after registering map, and evaluate by toolbox.map")
-        return self.evaluate(individual)
+        return self.evaluate(*args, **kwargs)
 
 
 class _TrackedMap:
     __slots__ = ("map", "recorder")
 
-    def __init__(self, recorder: _Recorder, map_: Callable[..., Iterable[Any]]) -> None:
-        self.recorder, self.map = recorder, map_
+    def __init__(self, recorder: Recorder, map_: Callable[..., Iterable[Any]]) -> None:
+        self.recorder = recorder
+        self.map = map_
 
     def __call__(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Iterable[Any]:
-        if function is not self.recorder.toolbox.evaluate:
+        bound = self._bound_arguments(function)
+        if bound is None:
             return self.map(function, *args, **kwargs)
-        if not isinstance(tracking.uncounted(function).func, _TrackedEvaluate):
-            raise ValueError('"evaluate" was changed after track_trials; register and decorate it first')
-        return self.recorder.fitnesses(list(*args), lambda *arguments: self.map(*arguments, **kwargs))
+        iterables = [each for each in args if not isinstance(each, int)]
+        chunksize = [each for each in args if isinstance(each, int)]
+        mapper = getattr(self.map, "func", self.map)
+        starred = getattr(mapper, "__name__", "") == "starmap"
+        rows = iterables[0] if starred else zip(*iterables, strict=False)
+        calls = [Call((*bound.args, *row), bound.kwargs) for row in rows]
+
+        def send(evaluation: Evaluation, tasks: list[Task]) -> Iterable[Any]:
+            return self.map(evaluation, [(task,) for task in tasks] if starred else tasks, *chunksize, **kwargs)
+
+        outcomes = self.recorder.outcomes(calls, None if mapper is map else send)
+        results = Results(outcome.result for outcome in outcomes)
+        pairs = zip(calls, outcomes, strict=True)
+        results.excesses = {id(call.individual): each.excess for call, each in pairs if each.excess is not None}
+        return results
+
+    def _bound_arguments(self, function: Callable[..., Any]) -> Call | None:
+        """Those that `functools.partial` has added to the toolbox's `evaluate`. None for any other function."""
+        evaluate = self.recorder.toolbox.evaluate
+        if function is evaluate:
+            if not _is_tracked(evaluate):
+                raise ValueError('"evaluate" was changed after track_trials; register and decorate it first')
+            return Call((), {})
+        if isinstance(function, functools.partial) and function.func is evaluate and _is_tracked(evaluate):
+            return Call(function.args, function.keywords)
+        return None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial, (self.map,)
 
 
-def _problem_of(individual: Individual) -> Problem:
-    """A toolbox states no bounds, so the table takes any number."""
-    weights = fitness_weights(individual)
-    return Problem(None, -UNBOUNDED, UNBOUNDED, n_var=len(individual), n_obj=len(weights), maximize=weights > 0)
-
-
-def _design(problem: Problem, individual: Individual) -> Floats:
-    genes = checks.floats("for track_trials, an individual", individual)
-    if genes.shape != (problem.n_var,):
-        raise ValueError(f"track_trials needs {problem.n_var} numbers in each individual, not shape {genes.shape}")
-    return problem.x_of(genes[None]) + 0.0  # -0.0 is 0.0
-
-
-def _reason(fitness: Any) -> str | None:
-    return fitness.reason if isinstance(fitness, Failed) else None
+def _is_tracked(evaluate: Any) -> bool:
+    return isinstance(getattr(tracking.uncounted(evaluate), "func", None), _TrackedEvaluate)

@@ -15,7 +15,7 @@ from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import broken_constraints, fault_of, within_bounds
 from deap_ahx.problems.variables import is_missing
 from deap_ahx.tables import cells, read_table
-from deap_ahx.tables.states import COMPLETE, FAILED, PENDING, STOPPED, UNMARKED, Marks, marks_of
+from deap_ahx.tables.states import COMPLETE, FAILED, PENDING, STOPPED, UNMARKED, Marks, marks_of, replay_column
 from deap_ahx.tables.table import Table
 from deap_ahx.trials.columns import Labels
 from deap_ahx.trials.rows import Rows, new_info, states_of
@@ -73,7 +73,7 @@ def read_trials(table: Table, problem: Problem, labels: Labels | None = None) ->
     sources = np.flatnonzero(entered.any(axis=1) | ~_empty(table, problem.variable_names, places).all(axis=1))
     require_active_values(table, problem, x, sources)
     own = _own_columns(table, names, marks)
-    skipped = {*places.values(), *marks.columns, *own.values()}
+    skipped = {*places.values(), *marks.columns, *own.values(), replay_column(table)}
     notes = {table.name(i): _notes(table, i) for i in range(table.width) if i not in skipped}
 
     values = np.empty((len(table), problem.n_obj + problem.n_constr))

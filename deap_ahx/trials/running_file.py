@@ -1,53 +1,86 @@
-"""A CSV file of trials that grows by a line as each ends, from any process."""
+"""A CSV file of trials that grows by a line as each ends, from any process. No cell holds a line break."""
 
+import csv
+import io
 import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TextIO
 
-import numpy as np
-
-from deap_ahx.files import flush_to_disk, read_bytes, write_text
-from deap_ahx.tables import MOST_BYTES
-from deap_ahx.tables.states import STATES
+from deap_ahx.files import flush_to_disk, write_text
+from deap_ahx.notices import warn
+from deap_ahx.tables.cells import as_cell, from_cell
+from deap_ahx.tables.text import long_cells, ragged
 from deap_ahx.tables.writing import csv_line
-from deap_ahx.trials.columns import constraint_columns, output_columns, variable_columns
-from deap_ahx.trials.reading import numbered, read_trials, table_for
-from deap_ahx.trials.rows import Rows
-from deap_ahx.trials.table import Trials
 
 _PRECIOUS = 0.1  # seconds; the row of a quicker evaluation is not worth waiting for the disk
 
 
+@dataclass(frozen=True)
 class RunningFile:
-    """Its header is written first, so it holds no extras. The rows of an existing file go into the empty `trials`."""
+    path: Path
 
-    def __init__(self, path: Path, trials: Trials) -> None:
-        self._path, self._problem, self._names = path, trials.problem.without_function(), list(trials.columns())
-        header = csv_line(self._names) + "\n"
-        if not path.exists() or not (raw := read_bytes(path, MOST_BYTES)):
-            write_text(path, header)
-            return
-        if raw.splitlines()[0] != header.rstrip("\n").encode():
-            raise ValueError(f"{path} has other columns than {header.strip():.200}; name another file")
-        whole = raw[: raw.rfind(b"\n") + 1]  # a kill can leave half a line
-        reading = read_trials(table_for(trials.problem, path, whole or raw), trials.problem)
-        trials.adopt(*numbered(reading), reading.labels)
-        if whole != raw:
-            write_text(path, whole.decode() or header)
+    def header(self) -> list[str]:
+        """Empty if there is no file yet."""
+        if not self.path.exists():
+            return []
+        with self._reading() as file:
+            return [from_cell(name) for name in next(csv.reader([file.readline()]), [])]
 
-    def append(self, row: Rows, reason: str | None) -> bool:
+    def open(self, header: list[str], optional: str | None = None) -> list[list[str]]:
+        """Make the file ready for rows with this header, and return those that it has.
+
+        A file from an earlier release lacks the last column, and the `optional` one. It gets them, empty.
+        """
+        found = self.header()
+        if not found and not (self.path.exists() and self.path.stat().st_size):
+            self.rewrite(header, [])
+            return []
+        if found not in (header, [name for name in header[:-1] if name != optional]):
+            raise ValueError(f"{self.path} has other columns than {','.join(header):.200}; name another file")
+        rows = self.rows()
+        if found != header:
+            rows = [[dict(zip(found, row, strict=True)).get(name, "") for name in header] for row in rows]
+            warn(f"{self.path} does not say what evaluate did to its individuals, so its rows are kept but not reused")
+        if found != header or not self._ends_in_a_whole_line():
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows([map(as_cell, header), *rows])
+            write_text(self.path, text.getvalue())
+        return rows
+
+    def rows(self) -> list[list[str]]:
+        """As they are written. A kill can leave half a line at the end, which is left out."""
+        with self._reading() as file:
+            lines = file.readlines()
+        whole = [line for line in lines if line.endswith("\n")]
+        with long_cells(max(map(len, lines))):
+            header, *rows = csv.reader(whole or lines)
+        for line, row in enumerate(rows, 2):
+            if any(row) and len(row) != len(header):
+                raise ValueError(f"{ragged(self.path, line, len(row), 1, len(header))}; mend or delete that line")
+        return [row for row in rows if any(row)]
+
+    def rewrite(self, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
+        write_text(self.path, "".join(csv_line(row) + "\n" for row in [header, *rows]))
+
+    def append(self, cells: Sequence[Any], seconds: float) -> bool:
         """False if this process cannot reach the file, as a worker on another machine may not."""
-        problem, (info,) = self._problem, row.info
-        columns = variable_columns(problem, row.x, problem.labels) | output_columns(problem, row)
-        columns |= constraint_columns(problem, row)
-        cells = [columns[name][0] for name in self._names[2:-2]]
-        cells = [int(info["trial"]), STATES[info["state"]], *cells, round(info["seconds"], 6), reason]
-        line = csv_line(each.item() if isinstance(each, np.generic) else each for each in cells) + "\n"
+        line = (csv_line(cells) + "\n").encode(errors="backslashreplace")
         try:
             # One write to a file that is open for appending does not mix with those of other processes.
-            with open(os.open(self._path, os.O_WRONLY | os.O_APPEND), "wb", buffering=0) as file:
-                written = file.write(data := line.encode(errors="backslashreplace"))
-                if info["seconds"] >= _PRECIOUS:
+            with open(os.open(self.path, os.O_WRONLY | os.O_APPEND), "wb", buffering=0) as file:
+                written = file.write(line)
+                if seconds >= _PRECIOUS:
                     flush_to_disk(file)
         except OSError:
             return False
-        return written == len(data)
+        return written == len(line)
+
+    def _reading(self) -> TextIO:
+        return open(self.path, encoding="utf-8-sig", errors="replace")
+
+    def _ends_in_a_whole_line(self) -> bool:
+        with open(self.path, "rb") as file:
+            file.seek(-1, os.SEEK_END)
+            return file.read() == b"\n"

@@ -1,6 +1,7 @@
 """The interactive page: one file that works offline."""
 
 import base64
+from collections.abc import Sequence
 from importlib import resources
 from os import PathLike
 from typing import Any
@@ -30,26 +31,34 @@ _EXACT_IN_A_FLOAT = 2**53
 _SCRIPTS = ("data", "filters", "scatter", "parallel", "table", "details", "model", "page")
 
 
-def to_html(population: Any, path: str | PathLike[str], *, names: list[str] | None = None, title: str = "") -> None:
+def to_html(
+    population: Any,
+    path: str | PathLike[str],
+    *,
+    names: Sequence[str] | None = None,
+    variable_names: Sequence[str] | None = None,
+    title: str = "",
+) -> None:
     """Write the interactive page of a table of trials, or of a DEAP population. It is one file that works offline.
 
     Above 25,000 rows or 1.5 million cells the page is thinned, the front last, and says so.
 
     Args:
-        population: A `Trials`, or individuals that have a fitness.
+        population: A `Trials`, or individuals that have a fitness, with any kind of genome.
         path: The file to write.
         names: For a population, the names of its objectives.
+        variable_names: For a population, the names of its genes, or one name for the whole genome as text.
         title: The page's heading.
 
     >>> from deap_ahx import optimize
     >>> to_html(optimize("zdt6", max_evaluations=100, seed=1).trials, "trials.html")
     """
     if not isinstance(population, Trials):
-        return write_page(of_population(population, title or "Population", names), path)
+        return write_page(of_population(population, title or "Population", names, variable_names), path)
     from deap_ahx.reporting.modelling import TrialModel  # which loads much of scipy
 
-    if names is not None:
-        raise ValueError("a table of trials has its own names; leave names= out")
+    if names is not None or variable_names is not None:
+        raise ValueError("a table of trials has its own names; leave names= out here, and give them to track_trials")
     return write_page(of_trials(population, title or "Trials", TrialModel(population)), path)
 
 

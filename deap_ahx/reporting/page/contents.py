@@ -1,17 +1,19 @@
 """What a page shows, from a table of trials, a DEAP population, or any table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deap_ahx import checks
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.populations import violation_of
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, Ordinal
 from deap_ahx.tables import states
+from deap_ahx.trials import genomes
+from deap_ahx.trials.columns import own_name
 from deap_ahx.trials.rows import Rows
 from deap_ahx.trials.table import Trials
 
@@ -42,20 +44,21 @@ class Contents:
     model: dict[str, Any] | None = None
 
 
-def of_population(population: Any, title: str, names: list[str] | None) -> Contents:
+def of_population(
+    population: Any, title: str, names: Sequence[str] | None, variable_names: Sequence[str] | None
+) -> Contents:
     members = list(population)
     if not members or not all(hasattr(member, "fitness") for member in members):
         raise ValueError("give a table of trials, or a population of individuals with a fitness")
     weights = np.array(members[0].fitness.weights)
-    objectives = list(names or (f"f{k + 1}" for k in range(len(weights))))
-    if len(set(objectives)) != len(weights):
-        raise ValueError(f"give {len(weights)} different names, not {names!r:.80}")
-    f = np.array([member.fitness.values or [np.nan] * len(weights) for member in members])
-    x = checks.floats("an individual", members).reshape(len(members), -1)
+    objectives = genomes.objective_names(names, len(weights))
+    f = np.array([np.ravel(member.fitness.values or [np.nan] * len(weights)) for member in members], np.float64)
+    variables = genomes.population_columns(members, variable_names, objectives)
+    columns = variables | dict(zip(objectives, f.T, strict=True))
     violation = np.array([violation_of(member) for member in members])
-    variables = [f"x{i + 1}" + "_" * (f"x{i + 1}" in objectives) for i in range(x.shape[1])]
-    columns = dict(zip(variables + objectives, [*x.T, *f.T], strict=True))
-    return Contents(title, columns, variables, objectives, -np.sign(weights), violation.clip(0))
+    if violation.any():
+        columns[own_name("violation", columns)] = violation
+    return Contents(title, columns, list(variables), objectives, -np.sign(weights), violation)
 
 
 def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:

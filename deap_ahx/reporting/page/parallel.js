@@ -53,11 +53,13 @@ function axisElement(axis, onFilter) {
   return whole;
 }
 
+// A whole genome as text, unlike a choice, has no set of values to mark on an axis.
+const suitsAnAxis = (column) => !column.labels || variables.length > 1 || column.ordered !== undefined;
 const drawableRows = () => everyRow.filter((row) => inScope(row) && data.status[row] !== ABANDONED);
 
 function layOutAxes(onFilter) {
   const rows = drawableRows();
-  const drawn = [...objectives, ...variables.slice(0, MOST_VARIABLE_AXES)];
+  const drawn = [...objectives, ...variables.filter(suitsAnAxis).slice(0, MOST_VARIABLE_AXES)];
   axes = drawn.map((column) => axisOf(column, rows, drawn.length > MOST_ROOMY_AXES));
   element("#axes").replaceChildren(...axes.map((axis) => axisElement(axis, onFilter)));
   const letters = Math.max(...axes.map(({ column }) => Math.min(column.name.length, 10)));
