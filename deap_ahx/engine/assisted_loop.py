@@ -70,7 +70,7 @@ def run_assisted(
 
 
 def _best(candidates: list[Individual], count: int) -> list[Individual]:
-    contest = Contest(*scores(candidates), random.getrandbits(64))
+    contest = Contest(*scores(candidates))
     rows = contest.by_front(contest.best_by_crowding(count))
     return [candidates[place] for place in contest.origin[rows]]
 

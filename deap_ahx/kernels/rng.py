@@ -1,5 +1,7 @@
 """SplitMix64, whose whole state is one word: cheap to pass, to seed and to save."""
 
+import random
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,11 @@ _11, _27, _30, _31 = np.uint64(11), np.uint64(27), np.uint64(30), np.uint64(31)
 
 def new_rng(seed: int) -> Rng:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64)
+
+
+def drawn_rng() -> Rng:
+    """One that `random.seed` fixes, for a DEAP operator."""
+    return np.array([random.getrandbits(64)], np.uint64)
 
 
 @lean_helper

@@ -7,7 +7,7 @@ The engine's compiled loop has kernels for the same rules, and a test holds the 
 import moocore
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.arrays import Floats, Ints
 
 
 def front_numbers(f: Floats, violation: Floats) -> Ints:
@@ -24,12 +24,18 @@ def front_numbers(f: Floats, violation: Floats) -> Ints:
 
 def copy_numbers(f: Floats, front: Ints) -> Ints:
     """For each row, how many earlier rows of its front have the same objectives."""
-    points = np.column_stack([f, front])
-    order = np.lexsort(points.T)
+    copies = np.zeros(len(f), np.int64)
+    values = np.sort(f[:, 0])
+    if (values[1:] != values[:-1]).all():  # as is usual with real genes
+        return copies
+    keys = (*f.T, front)
+    order = np.lexsort(keys)
+    starts_group = np.zeros(len(f), np.bool_)
+    for key in keys:
+        values = key[order]
+        starts_group[1:] |= values[1:] != values[:-1]
     positions = np.arange(len(f))
-    group_start = np.maximum.accumulate(positions * _starts_group(points[order]))
-    copies = np.empty(len(f), np.int64)
-    copies[order] = positions - group_start
+    copies[order] = positions - np.maximum.accumulate(positions * starts_group)
     return copies
 
 
@@ -39,7 +45,7 @@ def crowding_distances(f: Floats, front: Ints) -> Floats:
     The extremes get infinity, but a constant objective has none. Fronts must be numbered without gaps.
     """
     sizes = np.bincount(front)
-    last = np.cumsum(sizes) - 1
+    last = sizes.cumsum() - 1
     first = last - sizes + 1
     distance = np.where(sizes[front] > 2, 0.0, np.inf)
     gap = np.empty(len(f))
@@ -49,12 +55,6 @@ def crowding_distances(f: Floats, front: Ints) -> Floats:
         gap[1:-1] = values[2:] - values[:-2]
         gap[first] = np.inf
         gap[last] = np.inf
-        width = np.repeat(values[last] - values[first], sizes)
+        width = (values[last] - values[first]).repeat(sizes)
         distance[order] += np.divide(gap, width, out=np.zeros(len(f)), where=width > 0)
     return distance / f.shape[1]
-
-
-def _starts_group(sorted_points: Floats) -> Flags:
-    starts = np.ones(len(sorted_points), np.bool_)
-    starts[1:] = (sorted_points[1:] != sorted_points[:-1]).any(axis=1)
-    return starts

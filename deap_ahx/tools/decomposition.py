@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from deap_ahx import checks
 from deap_ahx.kernels.decomposition import find_improved, scalarize, survey
+from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.schemes.moead import build_state, is_revised, subproblem_weights
 from deap_ahx.schemes.registry import Algorithm
 from deap_ahx.tools.docstrings import documented
@@ -80,7 +81,7 @@ class Decomposition:
         f, violation = np.zeros((size + 1, self.weights.shape[1])), np.zeros(size + 1)
         rows = [*places.tolist(), size]
         f[rows], violation[rows] = self._scores([population[i] for i in rows[:-1]] + [child])
-        rng = np.array([random.getrandbits(64)], np.uint64)
+        rng = drawn_rng()
         count = find_improved(state.sub, f, violation, size, places, state.replacements, rng, state.found)
         replaced: list[int] = state.found[:count].tolist()
         for place in replaced:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import random
 from typing import Any
 
 import numpy as np
@@ -40,5 +39,5 @@ def _survive_by_strength(state: Any, pool: Pool, count: int) -> None:
 def _contest(pool: Pool, count: int) -> tuple[Ints, Contest]:
     """Among the members and `count` children, and the pool's row of each contestant."""
     rows = np.concatenate([np.arange(pool.counts[MEMBERS]), pool.first_child + np.arange(count)])
-    contest = Contest(pool.f[rows], pool.violation[rows], random.getrandbits(64))
+    contest = Contest(pool.f[rows], pool.violation[rows])
     return rows[contest.origin], contest

@@ -40,9 +40,10 @@ def scores(individuals: Sequence[Individual], unevaluated_fail: bool = False) ->
     sizes = weight_sizes(individuals[0])
     f = _weighted_values(individuals, len(sizes), unevaluated_fail) / -sizes
     violation = _violations(individuals)
-    failed = ~(np.isfinite(f).all(axis=1) & (violation < np.inf))
-    f[failed] = 0.0
-    violation[failed] = np.inf
+    if not (np.isfinite(f).all() and np.isfinite(violation).all()):
+        failed = ~(np.isfinite(f).all(axis=1) & np.isfinite(violation))
+        f[failed] = 0.0
+        violation[failed] = np.inf
     return f, violation
 
 
@@ -54,15 +55,16 @@ def _weights(individual: Individual) -> Floats:
 
 def _weighted_values(individuals: Sequence[Individual], n_obj: int, unevaluated_fail: bool) -> Floats:
     weighted = [individual.fitness.wvalues for individual in individuals]
-    for place, values in enumerate(weighted):
-        if len(values) == n_obj:
-            continue
-        if broken_constraints(individuals[place]):
-            weighted[place] = (0.0,) * n_obj
-        elif unevaluated_fail and not len(values):
-            weighted[place] = (np.nan,) * n_obj
-        else:
-            raise ValueError(f"individual {place} has {len(values)} fitness values, not {n_obj}; evaluate it first")
+    if set(map(len, weighted)) != {n_obj}:
+        for place, values in enumerate(weighted):
+            if len(values) == n_obj:
+                continue
+            if broken_constraints(individuals[place]):
+                weighted[place] = (0.0,) * n_obj
+            elif unevaluated_fail and not len(values):
+                weighted[place] = (np.nan,) * n_obj
+            else:
+                raise ValueError(f"individual {place} has {len(values)} fitness values, not {n_obj}; evaluate it first")
     try:
         flat = np.fromiter(itertools.chain.from_iterable(weighted), np.float64)
     except (TypeError, ValueError):  # a model's prediction is often an array of one number
@@ -72,7 +74,7 @@ def _weighted_values(individuals: Sequence[Individual], n_obj: int, unevaluated_
 
 def _violations(individuals: Sequence[Individual]) -> Floats:
     constrained = isinstance(individuals[0].fitness, ConstrainedFitness)
-    if constrained or any(hasattr(individual, "violation") for individual in individuals):
+    if constrained or any(map(hasattr, individuals, itertools.repeat("violation"))):
         return np.array([violation_of(individual) for individual in individuals])
     return np.zeros(len(individuals))
 

@@ -10,7 +10,7 @@ from deap.tools import initRepeat
 
 from deap_ahx import checks
 from deap_ahx.arrays import Floats
-from deap_ahx.kernels.rng import Rng
+from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.kernels.variation import Rates, mutate
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import Space, spread_over
@@ -111,11 +111,11 @@ class _Operators:
 
     def mutate(self, individual: Individual) -> tuple[Individual]:
         x, rates = np.array(individual, np.float64), Rates()
-        mutate(x, self._space.box, rates.mutations, rates.mutation_eta, _rng())
+        mutate(x, self._space.box, rates.mutations, rates.mutation_eta, drawn_rng())
         return (self._settled(individual, x),)
 
     def _settled(self, individual: Individual, x: Floats) -> Individual:
-        genes.write(individual, self._space.settled(x[None], _rng())[0], self._whole)
+        genes.write(individual, self._space.settled(x[None], drawn_rng())[0], self._whole)
         return individual
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,7 +123,3 @@ class _Operators:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_space": state.get("_space") or Space(state["_problem"]), **state})  # older pickles lack it
-
-
-def _rng() -> Rng:
-    return np.array([random.getrandbits(64)], np.uint64)

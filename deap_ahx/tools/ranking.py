@@ -1,6 +1,5 @@
 """What the selectors share: from individuals to a contest, and from its winners back to individuals."""
 
-import random
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -20,13 +19,13 @@ def select(individuals: Iterable[Individual], k: int, best: Callable[[Contest, i
     if not count:
         return []
     f, violation = standings(candidates)
-    if count < len(candidates):
+    if count < len(candidates) and violation.max() == np.inf:
         _warn_of_unevaluated(candidates, violation)
-    contest = Contest(f, violation, random.getrandbits(64))
+    contest = Contest(f, violation)
     survivors = contest.by_front(best(contest, count))
 
-    rising = np.argsort(contest.crowding)  # an individual that is listed twice keeps its greater distance
-    for place, distance in zip(contest.origin[rising].tolist(), contest.crowding[rising].tolist(), strict=True):
+    # Backwards, so that an individual that is listed twice keeps the distance of its first copy.
+    for place, distance in zip(contest.origin[::-1].tolist(), contest.crowding[::-1].tolist(), strict=True):
         candidates[place].fitness.crowding_dist = distance
     return [candidates[place] for place in contest.origin[survivors].tolist()]
 

@@ -5,6 +5,7 @@ them the same way wears one end of the front down. Here lots settle them, and sp
 """
 
 import functools
+import random
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from deap_ahx.arrays import Floats, Ints
 from deap_ahx.kernels.contributions import best_by_hypervolume, sample_rays
 from deap_ahx.kernels.niching import estimate_widths, sort_by_niche
-from deap_ahx.kernels.rng import Rng
+from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.kernels.strength import rank_by_strength
 from deap_ahx.pareto.sorting import copy_numbers, crowding_distances, front_numbers
 
@@ -37,10 +38,9 @@ class Contest:
     Row i is the caller's candidate `origin[i]`.
     """
 
-    def __init__(self, f: Floats, violation: Floats, seed: int) -> None:
-        self._random = np.random.default_rng(seed)
-        self.origin = self._random.permutation(len(f))
-        self._f = f[self.origin]
+    def __init__(self, f: Floats, violation: Floats) -> None:
+        self.origin = _shuffled(len(f))
+        self._f = f.take(self.origin, axis=0)
         self._violation = violation[self.origin]
         self._front = front_numbers(self._f, self._violation)
         self._copies = copy_numbers(self._f, self._front)
@@ -50,30 +50,31 @@ class Contest:
         """Each row's crowding distance among the distinct points of its front. A spare copy has none."""
         distinct = self._copies == 0
         distance = np.zeros(len(self._f))
-        distance[distinct] = crowding_distances(self._f[distinct], self._front[distinct])
+        distance[distinct] = crowding_distances(self._f.compress(distinct, axis=0), self._front[distinct])
         return distance
 
     def by_front(self, rows: Ints) -> Ints:
         """These rows with the best front first, and in random order within each. Neighbours may become mates."""
-        return rows[np.lexsort((self._random.random(len(rows)), self._front[rows]))]
+        rows = rows[_shuffled(len(rows))]
+        return rows[self._front[rows].argsort(kind="stable")]
 
     def best_by_crowding(self, count: int) -> Ints:
-        return np.lexsort((self._lots(), -self.crowding, self._copies, self._front))[:count]
+        return self._sorted_by(-self.crowding, self._copies, self._front)[:count]
 
     def best_by_strength(self, count: int, normalize: bool) -> Ints:
-        objectives = self._random.permutation(self._f.shape[1])  # their order settles the kernel's last ties
+        objectives = _shuffled(self._f.shape[1])  # their order settles the kernel's last ties
         f = np.ascontiguousarray(self._f[:, objectives])
         ranked, _ = rank_by_strength(f, self._violation, count, normalize)
         return ranked[:count]
 
     def best_by_hypervolume(self, count: int, offset: float, normalize: bool) -> Ints:
         rays = _rays(self._f.shape[1])
-        return best_by_hypervolume(self._f, self._violation, count, offset, normalize, rays, self._kernel_rng())
+        return best_by_hypervolume(self._f, self._violation, count, offset, normalize, rays, drawn_rng())
 
     def best_by_niche(self, count: int, rays: Floats, known: Landmarks) -> tuple[Ints, Landmarks]:
         """Also returns what is known now. `rays` has a unit vector in each column."""
         f = self._f
-        order = np.lexsort((self._lots(), self._copies, self._front))
+        order = self._sorted_by(self._copies, self._front)
         last_front = self._front[order[count - 1]]
         seated = np.flatnonzero(self._front < last_front)
         contested = np.flatnonzero((self._front == last_front) & (self._copies == 0))
@@ -81,8 +82,9 @@ class Contest:
         least_violation = self._violation.min()
         landmarks = known if least_violation == 0 else Landmarks.unknown(f.shape[1])
         peers = np.flatnonzero((self._violation == least_violation) & (self._front <= last_front))
-        ideal = np.minimum(landmarks.ideal, f[peers].min(axis=0))
-        worst = np.maximum(landmarks.worst, f[peers].max(axis=0))
+        objectives = f.T.take(peers, axis=1)
+        ideal = np.minimum(landmarks.ideal, objectives.min(axis=1))
+        worst = np.maximum(landmarks.worst, objectives.max(axis=1))
         extremes = landmarks.extremes.copy()
         with np.errstate(over="ignore"):
             widths = np.where(worst > ideal, worst - ideal, 1.0)
@@ -90,13 +92,17 @@ class Contest:
 
         if len(seated) + len(contested) > count:
             order = np.concatenate([seated, contested])
-            sort_by_niche(f, order, len(seated), ideal, widths, rays, self._kernel_rng())
+            sort_by_niche(f, order, len(seated), ideal, widths, rays, drawn_rng())
         if least_violation > 0:  # infeasible points must not set the ranges of later, feasible ones
             return order[:count], known
         return order[:count], Landmarks(ideal, worst, extremes)
 
-    def _lots(self) -> Floats:
-        return self._random.random(len(self._f))
+    def _sorted_by(self, *keys: Floats | Ints) -> Ints:
+        """All rows, by the last key first. Fresh lots settle ties, since a point with many copies has early rows."""
+        rows = _shuffled(len(self._f))
+        return rows[np.lexsort([key[rows] for key in keys])]
 
-    def _kernel_rng(self) -> Rng:
-        return self._random.integers(2**64, size=1, dtype=np.uint64)
+
+def _shuffled(count: int) -> Ints:
+    """0 .. count - 1 in an order that `random.seed` fixes."""
+    return np.frombuffer(random.randbytes(8 * count), "<u8").argsort()
