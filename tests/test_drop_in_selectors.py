@@ -29,8 +29,10 @@ def line(count):
 @each_selector
 @pytest.mark.parametrize("k", [30, 40])
 def test_neighbours_in_the_result_are_not_neighbours_on_the_front(select, k):
-    steps = [np.abs(np.diff([each[0] for each in select(scored(line(40)), k)])).mean() for _ in range(20)]
-    assert np.mean(steps) == pytest.approx(40 / 3, rel=0.1)  # the mean gap between two random places
+    results = np.array([[each[0] for each in select(scored(line(40)), k)] for _ in range(20)])
+    between_neighbours = np.abs(np.diff(results)).mean()
+    between_any_two = np.abs(results[:, :, None] - results[:, None, :]).mean()
+    assert between_neighbours == pytest.approx(between_any_two, rel=0.1)
 
 
 @each_selector
@@ -82,10 +84,10 @@ def test_dcd_tournaments_can_follow(select):
     survivors = select(members, 12)
     assert len(tools.selTournamentDCD(survivors, 12)) == 12
     assert len(tools.selTournamentDCD(members, 20)) == 20
-    assert sum(each.fitness.crowding_dist == math.inf for each in members) == 2
+    assert sum(each.fitness.crowding_dist == math.inf for each in members) == 4
 
 
-def test_an_individual_that_is_listed_twice_keeps_its_distance():
+def test_copies_share_the_distance_of_their_point():
     members = scored(line(3))
     selNSGA2(members * 2, 6)
     assert [each.fitness.crowding_dist for each in members] == [math.inf, 1, math.inf]

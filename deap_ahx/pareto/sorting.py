@@ -22,21 +22,24 @@ def front_numbers(f: Floats, violation: Floats) -> Ints:
     return np.unique(level * len(f) + rank, return_inverse=True)[1]
 
 
-def copy_numbers(f: Floats, front: Ints) -> Ints:
-    """For each row, how many earlier rows of its front have the same objectives."""
+def find_copies(f: Floats, front: Ints) -> tuple[Ints, Ints]:
+    """For each row, how many earlier rows of its front have the same objectives, and which is the first of them all."""
+    positions = np.arange(len(f))
     copies = np.zeros(len(f), np.int64)
     values = np.sort(f[:, 0])
     if (values[1:] != values[:-1]).all():  # as is usual with real genes
-        return copies
+        return copies, positions
     keys = (*f.T, front)
     order = np.lexsort(keys)
     starts_group = np.zeros(len(f), np.bool_)
     for key in keys:
         values = key[order]
         starts_group[1:] |= values[1:] != values[:-1]
-    positions = np.arange(len(f))
-    copies[order] = positions - np.maximum.accumulate(positions * starts_group)
-    return copies
+    group_start = np.maximum.accumulate(positions * starts_group)
+    copies[order] = positions - group_start
+    first = np.empty(len(f), np.int64)
+    first[order] = order[group_start]
+    return copies, first
 
 
 def crowding_distances(f: Floats, front: Ints) -> Floats:

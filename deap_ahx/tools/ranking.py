@@ -24,8 +24,7 @@ def select(individuals: Iterable[Individual], k: int, best: Callable[[Contest, i
     contest = Contest(f, violation)
     survivors = contest.by_front(best(contest, count))
 
-    # Backwards, so that an individual that is listed twice keeps the distance of its first copy.
-    for place, distance in zip(contest.origin[::-1].tolist(), contest.crowding[::-1].tolist(), strict=True):
+    for place, distance in zip(contest.origin.tolist(), contest.crowding.tolist(), strict=True):
         candidates[place].fitness.crowding_dist = distance
     return [candidates[place] for place in contest.origin[survivors].tolist()]
 

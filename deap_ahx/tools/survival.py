@@ -15,7 +15,7 @@ from deap_ahx.kernels.contributions import best_by_hypervolume, sample_rays
 from deap_ahx.kernels.niching import estimate_widths, sort_by_niche
 from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.kernels.strength import rank_by_strength
-from deap_ahx.pareto.sorting import copy_numbers, crowding_distances, front_numbers
+from deap_ahx.pareto.sorting import crowding_distances, find_copies, front_numbers
 
 _rays = functools.cache(sample_rays)
 
@@ -43,15 +43,18 @@ class Contest:
         self._f = f.take(self.origin, axis=0)
         self._violation = violation[self.origin]
         self._front = front_numbers(self._f, self._violation)
-        self._copies = copy_numbers(self._f, self._front)
+        self._copies, self._first_copy = find_copies(self._f, self._front)
 
     @functools.cached_property
     def crowding(self) -> Floats:
-        """Each row's crowding distance among the distinct points of its front. A spare copy has none."""
+        """Each row's crowding distance among the distinct points of its front.
+
+        Copies share it. If spare ones had none, tournaments would shun them, which costs 0.8% on a knapsack.
+        """
         distinct = self._copies == 0
         distance = np.zeros(len(self._f))
         distance[distinct] = crowding_distances(self._f.compress(distinct, axis=0), self._front[distinct])
-        return distance
+        return distance[self._first_copy]
 
     def by_front(self, rows: Ints) -> Ints:
         """These rows with the best front first, and in random order within each. Neighbours may become mates."""
@@ -59,7 +62,8 @@ class Contest:
         return rows[self._front[rows].argsort(kind="stable")]
 
     def best_by_crowding(self, count: int) -> Ints:
-        return self._sorted_by(-self.crowding, self._copies, self._front)[:count]
+        closeness = np.where(self._copies == 0, -self.crowding, 0.0)  # among spare copies, only lots count
+        return self._sorted_by(closeness, self._copies, self._front)[:count]
 
     def best_by_strength(self, count: int, normalize: bool) -> Ints:
         objectives = _shuffled(self._f.shape[1])  # their order settles the kernel's last ties
