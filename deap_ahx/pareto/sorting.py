@@ -47,17 +47,23 @@ def crowding_distances(f: Floats, front: Ints) -> Floats:
 
     The extremes get infinity, but a constant objective has none. Fronts must be numbered without gaps.
     """
-    sizes = np.bincount(front)
+    n, m = f.shape
+    # One sort serves all objectives and fronts: each pair of those is a group, and the groups lie end to end.
+    group = np.add.outer(np.arange(m), m * front).ravel()
+    values = f.T.ravel() / 2  # the whole range may overflow
+    order = np.lexsort((values, group))
+    values = values[order]
+    sizes = np.bincount(group)
     last = sizes.cumsum() - 1
     first = last - sizes + 1
-    distance = np.where(sizes[front] > 2, 0.0, np.inf)
-    gap = np.empty(len(f))
-    for objective in f.T / 2:  # the whole range may overflow
-        order = np.lexsort((objective, front))
-        values = objective[order]
-        gap[1:-1] = values[2:] - values[:-2]
-        gap[first] = np.inf
-        gap[last] = np.inf
-        width = (values[last] - values[first]).repeat(sizes)
-        distance[order] += np.divide(gap, width, out=np.zeros(len(f)), where=width > 0)
-    return distance / f.shape[1]
+
+    gap = np.empty(n * m)
+    gap[1:-1] = values[2:] - values[:-2]
+    gap[first] = np.inf
+    gap[last] = np.inf
+    width = values[last] - values[first]
+    constant = width == 0
+    if constant.any():
+        gap[(constant & (sizes > 2)).repeat(sizes)] = 0.0
+        width[constant] = 1.0
+    return np.bincount(order % n, gap / width.repeat(sizes)) / m

@@ -20,7 +20,7 @@ _COPY_HOOKS = {"__deepcopy__", "__reduce__", "__reduce_ex__", "__getstate__", "_
 
 
 def fitness_weights(individual: Individual) -> Floats:
-    weights = _weights(individual)
+    weights = np.array(_weights(individual), np.float64)
     if not weights.all():
         raise ValueError(f"fitness weights {individual.fitness.weights} hold a zero; use 1 to maximise, -1 to minimise")
     return weights
@@ -28,8 +28,7 @@ def fitness_weights(individual: Individual) -> Floats:
 
 def weight_sizes(individual: Individual) -> Floats:
     """What DEAP's weighted values are divided by to get the objectives' own units. A weight of 0 leaves only zeros."""
-    sizes = np.abs(_weights(individual))
-    return np.where(sizes > 0, sizes, 1.0)
+    return np.array([abs(weight) or 1.0 for weight in _weights(individual)], np.float64)
 
 
 def scores(individuals: Sequence[Individual], unevaluated_fail: bool = False) -> tuple[Floats, Floats]:
@@ -47,10 +46,10 @@ def scores(individuals: Sequence[Individual], unevaluated_fail: bool = False) ->
     return f, violation
 
 
-def _weights(individual: Individual) -> Floats:
+def _weights(individual: Individual) -> Sequence[float]:
     if not hasattr(individual, "fitness"):
         raise TypeError(f"{individual!r:.60} has no fitness; make individuals with deap.creator")
-    return np.array(individual.fitness.weights, dtype=np.float64)
+    return individual.fitness.weights
 
 
 def _weighted_values(individuals: Sequence[Individual], n_obj: int, unevaluated_fail: bool) -> Floats:
