@@ -233,3 +233,10 @@ def test_a_loop_that_needs_one_child_takes_either():
     toolbox.register("mutate", lambda individual: (individual,))
     eaSMSEMOA(population(10, 1), toolbox, max_evaluations=410, cxpb=1)
     assert np.mean(evaluate.calls[10:]) == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_mutation_that_returns_no_tuple_is_shown_the_line():
+    toolbox = toolbox_with(AHX(0, 1))
+    toolbox.register("mutate", lambda individual: individual)
+    with pytest.raises(TypeError, match=r"return \(individual,\)"):
+        eaNSGA2(population(), toolbox, ngen=1)

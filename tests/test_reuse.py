@@ -9,6 +9,7 @@ import os
 import random
 import shutil
 import threading
+import warnings
 
 import numpy as np
 import pandas
@@ -16,7 +17,7 @@ import pytest
 from deap import algorithms, base, creator, gp, tools
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, command, population, toolbox_with
+from support import ROOT, command, kind, population, toolbox_with
 
 from deap_ahx import AHX, eaNSGA2, selNSGA2, to_html, track_trials
 from deap_ahx.tools.recording.exact_json import decoded, encoded
@@ -200,6 +201,7 @@ def test_reuse_leaves_what_evaluate_would_have(evaluate, individual, parallel, t
         plain = base.Toolbox()
         plain.register("evaluate", evaluate)
         plain.register("map", pool.map if parallel else map)
+        warnings.filterwarnings("ignore", "evaluate sets the violation on a worker's copy")
         for _ in "run", "restart":
             toolbox = tracked(evaluate, tmp_path / "t.csv", plain.map.func)
             assert outcome(toolbox) == outcome(plain)
@@ -243,6 +245,9 @@ def test_pools_pass_on_arguments_and_a_lambda_as_violation():
     assert [row["violation"] for row in toolbox.trials] == [1, 0]
 
 
+NOISE = np.random.default_rng(0)
+
+
 def keep_lock(individual):
     individual.model = threading.Lock()
     return 1, 2
@@ -256,11 +261,13 @@ def prune(tree):
 @pytest.mark.parametrize(
     ("evaluate", "why"),
     [
-        (lambda _: (random.random(), 0), "draws from random"),
-        (lambda _: (np.random.normal(), 0), "draws from random"),
-        (lambda _: range(2), "what evaluate returns holds a range"),
+        (lambda _: (random.random(), 0), "draws from a generator"),
+        (lambda _: (np.random.normal(), 0), "draws from a generator"),
+        (lambda _: (NOISE.normal(), 0), "draws from a generator"),
+        (functools.partial(lambda _, rng: (rng.random(), 0), rng=random.Random(1)), "draws from a generator"),
+        (lambda _: range(2), "what evaluate returns holds a value of type range"),
         (keep_lock, "lock cannot be compared"),
-        (prune, "the genome that evaluate changes holds a Terminal"),
+        (prune, "the genome that evaluate changes holds a value of type Terminal"),
     ],
 )
 def test_what_cannot_be_repeated_exactly_is_evaluated_again(evaluate, why):
@@ -328,6 +335,31 @@ def test_a_result_that_is_not_the_objectives_comes_back_whole(result, warning, s
     with pytest.warns(UserWarning, match=warning):
         assert [toolbox.evaluate(creator.OnList([1.0])) for _ in range(2)] == [result, result]
     assert [row["state"] for row in toolbox.trials] == [state]
+
+
+def test_a_changed_registered_argument_is_evaluated_again_with_a_warning(tmp_path):
+    def run(scale):
+        toolbox = base.Toolbox()
+        toolbox.register("evaluate", scaled, scale=scale)
+        trials = track_trials(toolbox, tmp_path / "t.csv", reuse=True)
+        return toolbox.evaluate(creator.OnList([2]))[0], len(trials)
+
+    assert run(3) == run(3) == (6, 1)
+    with pytest.warns(UserWarning, match="has these genes, but they are evaluated again"):
+        assert run(5) == (10, 2)
+
+
+def test_a_violation_that_stays_in_a_worker_is_pointed_out():
+    with multiprocessing.get_context("fork").Pool(1) as pool, pytest.warns(UserWarning, match="selection does not"):
+        toolbox = tracked(by_text, map_=pool.map)
+        toolbox.map(toolbox.evaluate, [creator.OnList([1.0])])
+
+
+def test_the_command_knows_the_objectives_of_a_file_and_their_directions(tmp_path, capsys):
+    toolbox = tracked(tuple, tmp_path / "t.csv", names=["accuracy", "size"], variable_names=["f1", "f2"])
+    toolbox.evaluate(kind(1.0, -1.0)([1, 0]))
+    assert "objectives: accuracy, size" in command(capsys, f"show {tmp_path / 't.csv'}")[1]
+    assert '"maximized": ["accuracy"]' in (tmp_path / "t.html").read_text("utf-8")
 
 
 def test_an_edited_row_is_not_reused(tmp_path):

@@ -50,10 +50,14 @@ def read_objectives(
 
     from deap_ahx.notices import warn
     from deap_ahx.tables.columns import find, likely_objectives, measured, usable
+    from deap_ahx.tables.tracked import declared_objectives
 
     count = model.n_obj if model else count
+    declared = declared_objectives(table)
     if columns:
         places = _places("--columns", columns, [table.name(place) for place in range(table.width)])
+    elif declared and not model:
+        places = [table.header.index(name) for name in declared]
     elif count:
         try:
             places = find(table, model.objective_names if model else [f"f{k + 1}" for k in range(count)], "objectives")
@@ -71,7 +75,7 @@ def read_objectives(
             f"{len(places)} columns of {table.path} are chosen, but there are {count or 'some'} objectives"
         )
     names, f = [table.name(place) for place in places], table.numbers(places)
-    maximized = model.maximize.copy() if model else np.array([name in table.maximized for name in names])
+    maximized = model.maximize.copy() if model else np.array([declared.get(n, n in table.maximized) for n in names])
     maximized[_places("--maximize", maximize, names) if maximize else []] = True
     violation = _violation(table, model, names)
     if violation is None and (unread := [name for name in table.header if re.search("constraint", name, re.I)]):
@@ -85,7 +89,7 @@ def _violation(table: "Table", model: "Problem | None", objectives: list[str]) -
     """By the problem's limits if the table has those outputs, or else from a column of that name."""
     import numpy as np
 
-    from deap_ahx.tables.states import replay_column
+    from deap_ahx.tables.tracked import replay_column
 
     if model and model.n_constr and len(places := table.places(model.output_names)) == len(set(model.output_names)):
         values = np.empty((len(table), model.n_obj + model.n_constr))

@@ -45,7 +45,7 @@ def _show_table(file: Path, out: Path, problem: str | None, columns: str | None,
     from deap_ahx.loading import load_problem
     from deap_ahx.reporting.page import to_html, write_page
     from deap_ahx.reporting.page.contents import Contents
-    from deap_ahx.tables.states import replay_column
+    from deap_ahx.tables.tracked import replay_column
     from deap_ahx.trials.reading import names_of
 
     model = load_problem(problem) if problem else None

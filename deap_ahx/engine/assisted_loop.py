@@ -12,7 +12,7 @@ from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import accepted_genes
 from deap_ahx.tools import genes
 from deap_ahx.tools.crossover import Operator
-from deap_ahx.tools.decorators import found_within
+from deap_ahx.tools.decorators import held_by
 from deap_ahx.tools.individuals import Individual, fitness_weights, scores, warn_of_own_dominance
 from deap_ahx.tools.limits import Budget, Limits, Reporter
 from deap_ahx.tools.loop import Outcome, evaluate, require_tools, unevaluated
@@ -80,7 +80,7 @@ def _problem_of(toolbox: Any, template: Individual) -> tuple[Problem, Operator]:
     n_obj = len(fitness_weights(template))
     if hasattr(toolbox, "operators"):  # from `toolbox_for`
         return toolbox.operators.problem.with_plain_outputs(), toolbox.ahx
-    operator = found_within(toolbox.mate, Operator)
+    operator = next((each for each in held_by(toolbox.mate) if isinstance(each, Operator)), None)
     if operator is None:
         raise ValueError(
             'eaAssisted takes its bounds from the crossover: toolbox.register("mate", AHX(low, up)). '

@@ -33,8 +33,8 @@ def find_copies(f: Floats, front: Ints) -> tuple[Ints, Ints]:
     order = np.lexsort(keys)
     starts_group = np.zeros(len(f), np.bool_)
     for key in keys:
-        values = key[order]
-        starts_group[1:] |= values[1:] != values[:-1]
+        ordered = key[order]
+        starts_group[1:] |= ordered[1:] != ordered[:-1]
     group_start = np.maximum.accumulate(positions * starts_group)
     copies[order] = positions - group_start
     first = np.empty(len(f), np.int64)

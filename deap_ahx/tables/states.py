@@ -51,13 +51,6 @@ def marks_of(table: "Table", taken: Collection[str] = ()) -> Marks:
     return Marks(states, state_column, [place for place in (state_column, failed) if place is not None])
 
 
-def replay_column(table: "Table") -> int | None:
-    """The last column of a file from `track_trials`, which serves only that function."""
-    if len(table.header) < 2 or [name.rstrip("_") for name in table.header[-2:]] != ["reason", "reuse"]:
-        return None
-    return table.width - 1
-
-
 def _codes(table: "Table", place: int, words: dict[int, tuple[str, ...]]) -> list[int | None]:
     meanings = {word: code for code, its_words in words.items() for word in its_words}
     texts = table.texts(place)

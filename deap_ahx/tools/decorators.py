@@ -1,32 +1,38 @@
-"""Finding an operator behind the decorators that `toolbox.decorate` has put round it."""
+"""Looking behind the decorators that `toolbox.decorate` has put round a function."""
 
+import contextlib
 import functools
 import inspect
-from typing import Any, TypeVar
+import sysconfig
+from collections.abc import Iterator
+from typing import Any
 
-T = TypeVar("T")
+_MOST_LAYERS = 20  # more than any program nests
+_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
 
-_MOST_LAYERS = 20  # more than any program nests, and few enough to end a cycle
 
-
-def found_within(function: Any, kind: type[T]) -> T | None:
-    """The outermost instance of `kind` that this function wraps. DEAP's own decorators set no `__wrapped__`."""
+def held_by(function: Any) -> Iterator[Any]:
+    """This function, what it wraps or refers to, and so on inwards. DEAP's own decorators set no `__wrapped__`."""
+    seen = {id(function): function}
     layer = [function]
     for _ in range(_MOST_LAYERS):
-        for each in layer:
-            if isinstance(each, kind):
-                return each
-        layer = list({id(inner): inner for each in layer for inner in _held_by(each) if callable(inner)}.values())
-    return None
+        yield from layer
+        inner = {id(part): part for each in layer if callable(each) for part in _parts_of(each)}
+        layer = [part for key, part in inner.items() if key not in seen]
+        seen |= inner
 
 
-def _held_by(wrapper: Any) -> list[Any]:
+def _parts_of(wrapper: Any) -> list[Any]:
     if isinstance(wrapper, functools.partial):
         return [wrapper.func, *wrapper.args, *wrapper.keywords.values()]
     if inspect.ismethod(wrapper):
-        return list(getattr(wrapper.__self__, "__dict__", {}).values())
+        return [wrapper.__func__, *getattr(wrapper.__self__, "__dict__", {}).values()]
     if inspect.isfunction(wrapper):
-        return list(inspect.getclosurevars(wrapper).nonlocals.values())
+        with contextlib.suppress(ValueError):  # a variable of its closure has no value yet
+            variables = inspect.getclosurevars(wrapper)
+            if wrapper.__code__.co_filename.startswith(_LIBRARY_FOLDERS):  # whose globals are none of the program's
+                return list(variables.nonlocals.values())
+            return [*variables.nonlocals.values(), *variables.globals.values()]
     if inspect.isclass(wrapper):
         return []
     return list(getattr(wrapper, "__dict__", {}).values())

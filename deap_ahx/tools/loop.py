@@ -92,7 +92,7 @@ class Loop:
                 if len(litter) < step and random.random() < 0.5:  # a crossover's two children may be of two kinds
                     pair = pair[::-1]
                 for child in pair[: len(litter)]:
-                    (mutant,) = toolbox.mutate(child) or (child,)
+                    mutant = _mutated(toolbox, child)
                     del mutant.fitness.values
                     children.append(mutant)
         finally:
@@ -146,6 +146,14 @@ def evaluate(toolbox: Any, fresh: list[Individual], children: list[Individual]) 
     for child in children:
         child.violation = summed_violation(excesses[id(child)])
     return [excesses[id(child)] for child in children]
+
+
+def _mutated(toolbox: Any, child: Individual) -> Individual:
+    returned = toolbox.mutate(child)
+    if hasattr(returned, "fitness"):
+        raise TypeError("mutate must return a tuple of one individual, as DEAP's own do: write `return (individual,)`")
+    (mutant,) = returned or (child,)
+    return mutant
 
 
 def _third_parent(litter: list[list[int]]) -> int:

@@ -15,8 +15,9 @@ from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import broken_constraints, fault_of, within_bounds
 from deap_ahx.problems.variables import is_missing
 from deap_ahx.tables import cells, read_table
-from deap_ahx.tables.states import COMPLETE, FAILED, PENDING, STOPPED, UNMARKED, Marks, marks_of, replay_column
+from deap_ahx.tables.states import COMPLETE, FAILED, PENDING, STOPPED, UNMARKED, Marks, marks_of
 from deap_ahx.tables.table import Table
+from deap_ahx.tables.tracked import replay_column
 from deap_ahx.trials.columns import Labels
 from deap_ahx.trials.rows import Rows, new_info, states_of
 

@@ -38,7 +38,10 @@ class RunningFile:
             self.rewrite(header, [])
             return []
         if found not in (header, [name for name in header[:-1] if name != optional]):
-            raise ValueError(f"{self.path} has other columns than {','.join(header):.200}; name another file")
+            raise ValueError(
+                f"{self.path} has other columns than {','.join(header):.200}. If it is this run's, saved by another "
+                "program, give it just those again, parted by commas; otherwise name another file"
+            )
         rows = self.rows()
         if found != header:
             rows = [[dict(zip(found, row, strict=True)).get(name, "") for name in header] for row in rows]

@@ -41,6 +41,6 @@ function startModel() {
   }
   element("#check-part").remove();
   element("#model-part label").remove();
-  if (data.model) element("#effects-hint").textContent = `It is too soon to say: ${data.model.obstacle}.`;
+  if (data.model) element("#effects-hint").textContent = `There is no answer: ${data.model.obstacle}.`;
   else element("#model-part").remove();
 }

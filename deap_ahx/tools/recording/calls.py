@@ -41,9 +41,15 @@ class Inputs(NamedTuple):
     fitness_attributes: dict[str, str]
     other_arguments: str
 
-    @property
-    def key(self) -> str:
-        return _digest(self)
+    def key(self, registered: str) -> str:
+        """It starts with the digest of the genes, by which a near miss can be told."""
+        return f"{self.genes}-{_digest((*self, registered))}"
+
+
+def registered_arguments(evaluate: Any) -> str:
+    """A digest of those that are plain data. Another object's could differ in the next process for no reason."""
+    arguments = [*enumerate(getattr(evaluate, "args", ())), *sorted(getattr(evaluate, "keywords", {}).items())]
+    return _digest(_canonical([(name, value) for name, value in arguments if _is_plain(value)]))
 
 
 def inputs_of(call: Call) -> Inputs:
@@ -68,6 +74,14 @@ def attributes_of(value: Any) -> dict[str, Any]:
 def fitness_attributes_of(individual: Individual) -> dict[str, Any]:
     attributes = attributes_of(getattr(individual, "fitness", None))
     return {name: part for name, part in attributes.items() if name not in _RESULTS_IN_A_FITNESS}
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict):
+        return _is_plain(list(value.items()))
+    if isinstance(value, list | tuple | set | frozenset):
+        return all(map(_is_plain, value))
+    return type(value) in _ATOMS or (isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject)
 
 
 def _digests(attributes: dict[str, Any]) -> dict[str, str]:

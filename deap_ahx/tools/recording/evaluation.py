@@ -1,6 +1,7 @@
 """One recorded call of `evaluate`, wherever the toolbox's `map` sends it."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,8 +13,9 @@ from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.problem_toolbox import Outputs
 from deap_ahx.tools.recording.calls import Call, Unrepeatable, inputs_of
 from deap_ahx.tools.recording.entries import Entry, numbers_in, objectives_in
+from deap_ahx.tools.recording.generators import ADVICE, Generators
 from deap_ahx.tools.recording.layouts import Layout
-from deap_ahx.tools.recording.replay import Replay, Written, random_states, watching
+from deap_ahx.tools.recording.replay import Replay, Written, last_cell, watching
 from deap_ahx.trials.genomes import as_text, flat_genes
 from deap_ahx.trials.running_file import RunningFile
 
@@ -29,6 +31,8 @@ class Outcome:
     result: Any  # what `evaluate` returned, or a `Failed`
     entry: Entry | None = None  # None for a replay
     excess: Any = None  # what `toolbox.violation` returned
+    key: str | None = None  # if the entry has a replay
+    violation_set_in: int | None = None  # the process, if that attribute is all that states it
     on_disk: bool = False
     unrepeatable: str | None = None  # why there is no replay
     doubt: str | None = None  # about the entry
@@ -41,7 +45,8 @@ class Evaluation:
     evaluate: Callable[..., Any]
     violation: Callable[..., Any] | None
     weights: tuple[float, ...]
-    keeps_replays: bool
+    registered: str | None  # the digest of its registered arguments, or None if no replays are wanted
+    generators: Generators
     layout: Layout
     file: RunningFile | None
 
@@ -60,8 +65,8 @@ class Evaluation:
     def _evaluated(self, call: Call, number: int) -> Outcome:
         outcome = Outcome(None)
         before = None
-        if self.keeps_replays:
-            generators = random_states()
+        if self.registered is not None:
+            states = self.generators.states()
             try:
                 before = inputs_of(call)
             except Unrepeatable as why:
@@ -75,17 +80,24 @@ class Evaluation:
                 outcome.result = Failed(error)
             seconds = time.monotonic() - started
 
+        weights = dict(zip(self.layout.objectives, map(float, self.weights), strict=True))
         replay = None
-        if before is not None and not isinstance(outcome.result, Failed):
+        if before is not None and self.registered is not None and not isinstance(outcome.result, Failed):
             try:
-                if random_states() != generators:
-                    raise Unrepeatable("evaluate draws from random or numpy.random; give it a generator of its own")
-                replay = Replay.of_call(call, before, written, outcome.result).to_json()
+                if self.generators.states() != states:
+                    raise Unrepeatable(ADVICE)
+                key = before.key(self.registered)
+                replay = Replay.of_call(call, before, key, written, outcome.result).to_json(weights)
+                outcome.key = key
             except Unrepeatable as why:
                 outcome.unrepeatable = str(why)
+        if written.attributes and self.violation is None and not isinstance(outcome.result, Outputs):
+            outcome.violation_set_in = os.getpid()
 
         genome = flat_genes(call.individual) or as_text(call.individual)
-        entry = Entry(number, genome, [math.nan] * len(self.weights), None, seconds, replay=replay)
+        entry = Entry(
+            number, genome, [math.nan] * len(self.weights), None, seconds, replay=replay or last_cell(weights)
+        )
         outcome.entry = self._with_results(entry, call.individual, written, outcome)
         return outcome
 

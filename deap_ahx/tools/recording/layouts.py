@@ -20,6 +20,8 @@ _SECONDS_DECIMALS = 6
 class Layout(Protocol):
     @property
     def header(self) -> list[str]: ...
+    @property
+    def objectives(self) -> list[str]: ...
     def fits(self, genome: list[Any] | str) -> bool: ...
     def cells(self, entry: Entry) -> list[Any]: ...
 
@@ -81,6 +83,10 @@ class ProblemLayout:
     @property
     def header(self) -> list[str]:
         return _framed(self.names)
+
+    @property
+    def objectives(self) -> list[str]:
+        return list(self.problem.objective_names)
 
     def fits(self, genome: list[Any] | str) -> bool:
         return isinstance(genome, list) and len(genome) == self.problem.n_var

@@ -1,6 +1,8 @@
 """Deciding which calls of `evaluate` must be made, and keeping what comes back."""
 
 import contextlib
+import json
+import os
 import pickle
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -14,9 +16,10 @@ from deap_ahx.notices import Once
 from deap_ahx.problems.problem import Problem
 from deap_ahx.tools.problem_toolbox import Outputs
 from deap_ahx.tools.recording.books import GenomeBook, ProblemBook, Stored
-from deap_ahx.tools.recording.calls import Call, Unrepeatable, inputs_of
+from deap_ahx.tools.recording.calls import Call, Unrepeatable, inputs_of, registered_arguments
 from deap_ahx.tools.recording.entries import objectives_in
 from deap_ahx.tools.recording.evaluation import Evaluation, Outcome, Task
+from deap_ahx.tools.recording.generators import Generators
 from deap_ahx.tools.recording.replay import Replay
 from deap_ahx.trials.genomes import as_text, flat_genes
 from deap_ahx.trials.table import Trials
@@ -44,6 +47,9 @@ class Recorder:
         self._operators = getattr(toolbox, "operators", None)  # of `toolbox_for`
         self._book: GenomeBook | ProblemBook | None = None
         self._replays: dict[str, str] = {}
+        self._registered = registered_arguments(self.evaluate) if reuse or path else None
+        self._generators = Generators(self.evaluate)
+        self._stored_genes: set[str] = set()  # of the file's replays, until the first of those is used
         self._lock = threading.Lock()
         self._warn_of_doubt = Once()
         self._warn_of_cost = Once()
@@ -73,7 +79,7 @@ class Recorder:
         outcomes: dict[int, Outcome] = {}
         for places in sorted(set(range(len(calls))) - waiting), sorted(waiting):
             tasks = {i: self._task(calls[i], keys[i]) for i in places}
-            outcomes |= self._run(tasks, keys, map_)
+            outcomes |= self._run(tasks, map_)
 
         for i, outcome in outcomes.items():
             if self._operators and isinstance(outcome.result, Outputs):  # so that `violation` need not run the model
@@ -85,11 +91,14 @@ class Recorder:
         self._weights = weights
         if self._reuse:
             self._replays = dict(filter(None, map(self._checked_replay, book.stored)))
+            self._stored_genes = {key.partition("-")[0] for key in self._replays}
         book.stored.clear()
 
     def _checked_replay(self, stored: Stored) -> tuple[str, str] | None:
         """Its key and its text, unless someone has edited the row since."""
         with contextlib.suppress(ValueError, TypeError, LookupError, AttributeError):
+            if "key" not in json.loads(stored.replay):
+                return None
             replay = Replay.from_json(stored.replay)
             objectives = objectives_in(replay.result, replay.fitness.get("wvalues"), self._weights) or np.nan
             if np.allclose(objectives, stored.objectives, rtol=_SPREADSHEET_ROUNDING, atol=0, equal_nan=True):
@@ -113,16 +122,22 @@ class Recorder:
 
     def _key_of(self, call: Call) -> str | None:
         with contextlib.suppress(Unrepeatable):
-            return inputs_of(call).key if self._reuse else None
+            return inputs_of(call).key(self._registered) if self._reuse and self._registered else None
         return None
 
     def _task(self, call: Call, key: str | None) -> Task:
         if key in self._replays:
+            self._stored_genes.clear()
             return Task(call, replay=self._replays[key])
+        if key and key.partition("-")[0] in self._stored_genes:
+            self._warn_of_cost(
+                f"{self._path} has these genes, but they are evaluated again, since an attribute of the individual or "
+                "an argument of evaluate differs. If that is a name or a time, keep it elsewhere"
+            )
         with self._lock:
             return Task(call, number=self.trials.take_numbers(1)[0])
 
-    def _run(self, tasks: dict[int, Task], keys: list[str | None], map_: Map | None) -> dict[int, Outcome]:
+    def _run(self, tasks: dict[int, Task], map_: Map | None) -> dict[int, Outcome]:
         """A replay that changes its individual goes through `map` too, which may hand it a copy, as it would have."""
         here = self._evaluation(elsewhere=False)
         outcomes = {}
@@ -140,7 +155,7 @@ class Recorder:
         finally:
             with self._lock:
                 for i in sorted(outcomes):
-                    self._keep(outcomes[i], keys[i])
+                    self._keep(outcomes[i])
         for outcome in outcomes.values():
             if isinstance(outcome.result, Failed):
                 raise outcome.result.error
@@ -153,22 +168,28 @@ class Recorder:
             evaluate=self.evaluate,
             violation=_portable(violation) if violation and elsewhere else violation,
             weights=self._weights,
-            keeps_replays=self._reuse or self._path is not None,
+            registered=self._registered,
+            generators=self._generators,
             layout=self._book.layout,
             file=self._book.file if elsewhere else None,  # here, rows are written under the lock
         )
 
-    def _keep(self, outcome: Outcome, key: str | None) -> None:
+    def _keep(self, outcome: Outcome) -> None:
         book = self._book
         entry = outcome.entry
         if book is None or entry is None:
             return
         book.make_room_for(entry.genome)
         book.add(entry)
-        if key and entry.replay:
-            self._replays[key] = entry.replay
+        if self._reuse and outcome.key and entry.replay:
+            self._replays[outcome.key] = entry.replay
         if book.file and not outcome.on_disk and not book.file.append(book.layout.cells(entry), entry.seconds):
             self._warn_of_file(f"{self._path} can no longer be written; save the table with trials.to_csv")
+        if outcome.violation_set_in not in (None, os.getpid()):
+            self._warn_of_doubt(
+                "evaluate sets the violation on a worker's copy of the individual, so the table has it, but selection "
+                'does not; write toolbox.register("violation", ...) for our loops, or set it in your own'
+            )
         if outcome.doubt:
             self._warn_of_doubt(outcome.doubt)
         if outcome.unrepeatable and self._reuse:

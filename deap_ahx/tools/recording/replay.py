@@ -1,14 +1,14 @@
 """Noting all that one call of `evaluate` did, so that it can be done again without the call.
 
-A replay is a JSON object. `key` is the digest of the call, and `result` what it returned. The others appear only if
-`evaluate` changed them: `genes`, `attributes` and `fitness`, which are new values by name, and `deleted`.
+The last cell of a row is a JSON object. `objectives` gives the weight of each, by name. If the call can be replayed,
+`key` is its digest and `result` what it returned. The others appear only if `evaluate` changed them: `genes`,
+`attributes` and `fitness`, which are new values by name, and `deleted`.
 """
 
 import array
 import contextlib
 import json
 import numbers
-import random
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -50,12 +50,6 @@ def watching(individual: Individual) -> Iterator[Written]:
             written.fitness["wvalues"] = _wvalues(individual)
 
 
-def random_states() -> tuple[Any, ...]:
-    """Of the generators that a DEAP program shares with its `evaluate`."""
-    _, words, *rest = np.random.get_state()
-    return random.getstate(), np.asarray(words).tobytes(), rest
-
-
 class Replay(NamedTuple):
     key: str
     result: Any
@@ -65,7 +59,7 @@ class Replay(NamedTuple):
     deleted: list[str]
 
     @classmethod
-    def of_call(cls, call: Call, before: Inputs, written: Written, result: Any) -> "Replay":
+    def of_call(cls, call: Call, before: Inputs, key: str, written: Written, result: Any) -> "Replay":
         """From the call as `evaluate` has left it."""
         individual = call.individual
         after = inputs_of(call)
@@ -77,7 +71,7 @@ class Replay(NamedTuple):
         fitness = attributes_of(getattr(individual, "fitness", None))
         fitness = _changed(fitness, before.fitness_attributes, after.fitness_attributes)
         return cls(
-            key=before.key,
+            key=key,
             result=result,
             genes=None if after.genes == before.genes else _genes_of(individual),
             attributes=attributes | written.attributes,
@@ -102,7 +96,7 @@ class Replay(NamedTuple):
             deleted=list(stored.get("deleted", [])),
         )
 
-    def to_json(self) -> str:
+    def to_json(self, weights: dict[str, float]) -> str:
         stored: dict[str, Any] = {"key": self.key}
         if isinstance(self.result, Outputs):
             stored["result"] = encoded(tuple(self.result))
@@ -116,7 +110,7 @@ class Replay(NamedTuple):
                 stored[part] = {name: _stored(value, f"the attribute {name}") for name, value in changes.items()}
         if self.deleted:
             stored["deleted"] = self.deleted
-        text = json.dumps(stored, separators=(",", ":"))
+        text = last_cell(weights, **stored)
         if len(text) > _LONGEST:
             raise Unrepeatable(f"what evaluate returns and changes takes over {_LONGEST:,} characters")
         return text
@@ -136,6 +130,10 @@ class Replay(NamedTuple):
             individual.fitness.__dict__.update(self.fitness)
 
 
+def last_cell(weights: dict[str, float], **replay: Any) -> str:
+    return json.dumps({"objectives": weights, **replay}, separators=(",", ":"))
+
+
 def _wvalues(individual: Individual) -> Any:
     return getattr(getattr(individual, "fitness", None), "wvalues", None)
 
@@ -148,7 +146,8 @@ def _stored(value: Any, what: str) -> Any:
     try:
         return encoded(value)
     except TypeError as error:
-        raise Unrepeatable(f"{what} holds a {error}, and only numbers, text and plain collections are stored") from None
+        fix = "only numbers, text and plain collections are stored, so convert it, as float() does"
+        raise Unrepeatable(f"{what} holds a value of type {error}; {fix}") from None
 
 
 def _genes_of(individual: Individual) -> Any:
