@@ -10,7 +10,7 @@ import numpy as np
 from pymoo.problems import get_problem
 
 from deap_ahx import Choice, Problem, Real
-from deap_ahx.indicators import non_dominated
+from deap_ahx.pareto.indicators import non_dominated
 
 
 @dataclass

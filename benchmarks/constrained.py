@@ -11,7 +11,7 @@ from pymoo.problems import get_problem
 from timing import header, row
 
 from deap_ahx import Problem, hypervolume, optimize
-from deap_ahx.indicators import non_dominated
+from deap_ahx.pareto.indicators import non_dominated
 
 OURS = ["nsga2", "spea2", "smsemoa", "moead", "ima"]
 SEEDS = range(11)

@@ -5,7 +5,10 @@ start with `AHX`. With a function, start with `Problem` and `optimize`, and in a
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from deap_ahx.common.moved import MovedModules
 
 if TYPE_CHECKING:
     from deap_ahx.algorithms import eaAssisted as eaAssisted
@@ -18,9 +21,9 @@ if TYPE_CHECKING:
     from deap_ahx.benchmarks.catalogue import get_problem as get_problem
     from deap_ahx.engine.optimize import optimize as optimize
     from deap_ahx.engine.optimizer import Optimizer as Optimizer
-    from deap_ahx.indicators import hypervolume as hypervolume
-    from deap_ahx.indicators import igd as igd
-    from deap_ahx.indicators import igd_plus as igd_plus
+    from deap_ahx.pareto.indicators import hypervolume as hypervolume
+    from deap_ahx.pareto.indicators import igd as igd
+    from deap_ahx.pareto.indicators import igd_plus as igd_plus
     from deap_ahx.problems.constraints import Mixture as Mixture
     from deap_ahx.problems.problem import Problem as Problem
     from deap_ahx.problems.variables import Choice as Choice
@@ -49,13 +52,15 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+sys.meta_path.append(MovedModules())
+
 # Names load on first use, so that `--help` and worker processes do not wait for numba.
 _EXPORTS = {
     "algorithms": ("eaAssisted", "eaIMA", "eaMOEAD", "eaNSGA2", "eaNSGA3", "eaSMSEMOA", "eaSPEA2"),
     "engine.optimize": ("optimize",),
     "engine.optimizer": ("Optimizer",),
     "reporting.result": ("Result",),
-    "indicators": ("hypervolume", "igd", "igd_plus"),
+    "pareto.indicators": ("hypervolume", "igd", "igd_plus"),
     "reporting.page": ("to_html",),
     "reporting.plots": ("plot_front",),
     "benchmarks.catalogue": ("get_problem",),

@@ -18,7 +18,8 @@ import psutil
 import pytest
 from support import same, toy, wait_until, zdt1
 
-from deap_ahx import Optimizer, files, optimize
+from deap_ahx import Optimizer, optimize
+from deap_ahx.common import files
 from deap_ahx.evaluators import dask_pool, processes
 from deap_ahx.storage import saver
 

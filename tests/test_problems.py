@@ -9,7 +9,7 @@ from support import ROOT
 
 from deap_ahx import Problem, get_problem
 from deap_ahx.benchmarks.catalogue import PROBLEMS, write_fronts
-from deap_ahx.indicators import non_dominated
+from deap_ahx.pareto.indicators import non_dominated
 
 
 def independent(problem):

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from support import ROOT, command, kind, population, toolbox_with
 
 from deap_ahx import AHX, eaNSGA2, selNSGA2, to_html, track_trials
-from deap_ahx.tools.recording.exact_json import decoded, encoded
+from deap_ahx.common.exact_json import decoded, encoded
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*fork")
 

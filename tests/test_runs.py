@@ -10,7 +10,7 @@ from support import PAIRS, SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import HBX, Algorithm, Crossover, Optimizer, Problem, get_problem, hypervolume, optimize
 from deap_ahx.engine.fast_path.compiled_objective import compiled_objective
-from deap_ahx.indicators import non_dominated
+from deap_ahx.pareto.indicators import non_dominated
 
 SMALL = {"pop_size": 20, "max_evaluations": 600, "seed": 1}
 each_scheme = over([*SCHEMES, ("nsga2", "ahx+"), ("ima", "dei")])

@@ -26,7 +26,7 @@ from deap_ahx import (
     toolbox_for,
     track_trials,
 )
-from deap_ahx.moved import MOVED
+from deap_ahx.common.moved import MOVED
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 
@@ -173,4 +173,4 @@ def test_the_released_pickles_open_and_work():
 def test_pickles_find_the_benchmarks_under_their_old_names():
     """A toolbox copies the attributes of a benchmark that is its `evaluate`, and they name these modules."""
     assert importlib.import_module("deap_ahx.problems.catalogue").get_problem is get_problem
-    assert all(importlib.import_module(old).np is np for old in MOVED)
+    assert all(importlib.import_module(old).np is np for old in MOVED if "problems" in old)

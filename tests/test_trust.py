@@ -19,8 +19,8 @@ import pytest
 from support import same, toy, wait_until, zdt1
 
 from deap_ahx import Optimizer, optimize, run_study, write_report
+from deap_ahx.engine.loading import load_problem
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.loading import load_problem
 
 SMALL = {"pop_size": 10, "max_evaluations": 30, "seed": 1}
 CLUSTER = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem, Seed
 
 Objective = Callable[[Floats, Floats, int], None]

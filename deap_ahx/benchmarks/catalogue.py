@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from deap_ahx import checks
 from deap_ahx.benchmarks import dtlz, uf, wfg, zdt
 from deap_ahx.benchmarks.benchmark import Benchmark
+from deap_ahx.common import checks
 from deap_ahx.problems.problem import Problem
 
 PROBLEMS = {name: suite.build for suite in (zdt, wfg, dtlz, uf) for name in suite.SUITE}

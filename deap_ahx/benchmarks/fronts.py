@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
-from deap_ahx.indicators import non_dominated
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.spread import divisions_within, farthest_subset, lattice, spread_weights
+from deap_ahx.pareto.indicators import non_dominated
 
 CURVE_POINTS = 1000
 SURFACE_POINTS = 2000

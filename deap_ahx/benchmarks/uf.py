@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
 from deap_ahx.benchmarks import fronts
 from deap_ahx.benchmarks.benchmark import Benchmark, Objective
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.spread import lattice
 

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
 from deap_ahx.benchmarks import fronts
 from deap_ahx.benchmarks.benchmark import Benchmark
-from deap_ahx.indicators import non_dominated
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.jit import helper, kernel, lean_helper, lean_kernel
 from deap_ahx.kernels.rows import clip
+from deap_ahx.pareto.indicators import non_dominated
 
 _MIXED, _DISCONNECTED, _LINEAR, _CONCAVE = range(4)  # shapes
 _MEAN, _WEIGHTED, _NONSEPARABLE = range(3)  # reductions

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from deap_ahx.arrays import Flags, Floats
+    from deap_ahx.common.arrays import Flags, Floats
 
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -32,8 +32,8 @@ def show_rows(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
 
 def show_scores(f: "Floats", front: "Floats | None", reference: "Floats | None", maximize: "Flags") -> None:
     """The indicators that can be had."""
-    from deap_ahx.indicators import hypervolume, igd, igd_plus
-    from deap_ahx.volumes import Estimate
+    from deap_ahx.pareto.indicators import hypervolume, igd, igd_plus
+    from deap_ahx.pareto.volumes import Estimate
 
     if reference is not None:
         volume = hypervolume(f, reference, maximize=maximize)

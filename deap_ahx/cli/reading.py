@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 if TYPE_CHECKING:
-    from deap_ahx.arrays import Flags, Floats
+    from deap_ahx.common.arrays import Flags, Floats
     from deap_ahx.problems.problem import Problem
     from deap_ahx.tables.table import Table
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from deap_ahx import defaults
 from deap_ahx.cli.display import FILE, FOLDER, show, show_scores
+from deap_ahx.common import defaults
 
 if TYPE_CHECKING:
     from deap_ahx.reporting.result import Result
@@ -63,11 +63,11 @@ def run(problem: str, out: Path, checkpoint: Path | None, check_model: bool, **o
 
     Start with --algorithm auto and your budget as --evaluations.
     """
+    from deap_ahx.common.files import anchored
+    from deap_ahx.engine.loading import load_problem, one_line
     from deap_ahx.engine.optimize import finish, opened
     from deap_ahx.engine.options import Options, split
     from deap_ahx.evaluators.policy import Policy
-    from deap_ahx.files import anchored
-    from deap_ahx.loading import load_problem, one_line
 
     # The library's own defaults stand, since `auto` can tell those from a choice.
     source, folder = click.get_current_context().get_parameter_source, anchored(out)

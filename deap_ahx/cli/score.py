@@ -27,14 +27,14 @@ def score(
     """Measure the non-dominated points in FILE, a table of objective values from any tool."""
     import numpy as np
 
-    from deap_ahx import checks
-    from deap_ahx.indicators import non_dominated
+    from deap_ahx.common import checks
+    from deap_ahx.pareto.indicators import non_dominated
     from deap_ahx.tables import read_table
     from deap_ahx.tables.columns import likely_objectives, points
 
     model = None
     if problem:
-        from deap_ahx.loading import load_problem
+        from deap_ahx.engine.loading import load_problem
 
         model = load_problem(problem, n_obj=n_obj)
     table, front_table = table_in(file, model, choice["columns"]), read_table(front) if front else None

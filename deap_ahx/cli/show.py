@@ -15,7 +15,7 @@ from deap_ahx.cli.reading import column_options, read_objectives, table_in
 @click.option("--out", type=FILE, help="The page.  [default: FILE with .html]")
 def show(file: Path, out: Path | None, problem: str | None, **choice: str) -> None:
     """Write an interactive page of FILE: a checkpoint, even of a live run, or a table from any tool."""
-    from deap_ahx.files import anchored
+    from deap_ahx.common.files import anchored
     from deap_ahx.storage.checkpoint import is_checkpoint
 
     shown = out or file.with_suffix(".html")
@@ -41,8 +41,8 @@ def show(file: Path, out: Path | None, problem: str | None, **choice: str) -> No
 def _show_table(file: Path, out: Path, problem: str | None, columns: str | None, maximize: str | None) -> None:
     import numpy as np
 
+    from deap_ahx.engine.loading import load_problem
     from deap_ahx.engine.starting import trials_of
-    from deap_ahx.loading import load_problem
     from deap_ahx.reporting.page import to_html, write_page
     from deap_ahx.reporting.page.contents import Contents
     from deap_ahx.tables.tracked import replay_column

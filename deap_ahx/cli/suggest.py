@@ -27,11 +27,11 @@ def suggest(problem: str, sheet: Path, count: int, fix: Sequence[str], seed: int
     The sheet is created if there is none, and is all that the campaign remembers. Type results into its empty cells,
     mend a typo where it stands, and delete the row of a trial that you will not run.
     """
+    from deap_ahx.common.files import anchored
+    from deap_ahx.common.locks import sole_writer
+    from deap_ahx.engine.loading import load_problem
     from deap_ahx.engine.optimizer import Optimizer
     from deap_ahx.engine.starting import reported
-    from deap_ahx.files import anchored
-    from deap_ahx.loading import load_problem
-    from deap_ahx.locks import sole_writer
     from deap_ahx.tables import workbook
     from deap_ahx.tables.sheet import Sheet
     from deap_ahx.trials.columns import own_name

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
+from deap_ahx.pareto.volumes import volumes_beside
 from deap_ahx.trials.rows import Saved
-from deap_ahx.volumes import volumes_beside
 
 _LOOKS_A_DOUBLING = 4
 _FIRST_LOOK = 20  # generations

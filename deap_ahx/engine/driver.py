@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
+from deap_ahx.common import checks
+from deap_ahx.common.interrupts import Interrupts
 from deap_ahx.engine.fast_path.runner import FastPath
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.serial import Serial
 from deap_ahx.evaluators.workers import PATIENCE, Measured
-from deap_ahx.interrupts import Interrupts
 from deap_ahx.notices import Once
 from deap_ahx.reporting.result import Result
 from deap_ahx.search.evolution import Evolution

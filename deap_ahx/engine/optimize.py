@@ -7,8 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from deap_ahx import checks
 from deap_ahx.benchmarks.catalogue import as_problem
+from deap_ahx.common import checks
+from deap_ahx.common.files import anchored
+from deap_ahx.common.interrupts import Interrupts
+from deap_ahx.common.locks import sole_writer
+from deap_ahx.common.progress import Status, progress_bar
 from deap_ahx.engine import resuming, starting
 from deap_ahx.engine.driver import Callback, Driver
 from deap_ahx.engine.optimizer import Optimizer
@@ -16,12 +20,8 @@ from deap_ahx.engine.options import Options, spelling_out, split
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.files import anchored
-from deap_ahx.interrupts import Interrupts
-from deap_ahx.locks import sole_writer
 from deap_ahx.notices import add_note
 from deap_ahx.problems.problem import Problem
-from deap_ahx.progress import Status, progress_bar
 from deap_ahx.reporting.result import Result
 from deap_ahx.storage.saver import Saver
 

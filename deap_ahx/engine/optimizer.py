@@ -9,15 +9,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
 from deap_ahx.benchmarks.catalogue import as_problem
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
+from deap_ahx.common.files import destination
+from deap_ahx.common.locks import sole_writer
 from deap_ahx.engine import resuming, starting, telling
 from deap_ahx.engine.options import Options, spelling_out, split
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.files import destination
-from deap_ahx.locks import sole_writer
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import Space, fixed_genes

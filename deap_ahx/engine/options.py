@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from deap_ahx import defaults
+from deap_ahx.common import defaults
 from deap_ahx.schemes.registry import Algorithm, Crossover
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.search.protocol import PLAN_SIZE, Proposals, no_plans
 from deap_ahx.trials.rows import Extras, Rows, Saved, new_info
 

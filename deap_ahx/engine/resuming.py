@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import defaults
-from deap_ahx.arrays import Floats
 from deap_ahx.benchmarks.benchmark import Benchmark
+from deap_ahx.common import defaults
+from deap_ahx.common.arrays import Floats
 from deap_ahx.engine import starting
 from deap_ahx.engine.options import Options
 from deap_ahx.engine.run import Run

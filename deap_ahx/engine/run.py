@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.engine.queue import Proposal, Queue
 from deap_ahx.engine.stopping import Stopping
 from deap_ahx.kernels.rng import new_rng

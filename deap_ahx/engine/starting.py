@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.engine.options import Options
 from deap_ahx.engine.run import Run
 from deap_ahx.engine.stopping import Stopping

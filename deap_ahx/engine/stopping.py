@@ -2,7 +2,7 @@
 
 import time
 
-from deap_ahx import checks
+from deap_ahx.common import checks
 from deap_ahx.engine.convergence import Convergence
 from deap_ahx.kernels.schedule import NO_BUDGET, NO_DEADLINE
 from deap_ahx.search.protocol import Pace

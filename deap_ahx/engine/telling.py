@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.engine.run import Run
 from deap_ahx.engine.starting import checked_designs
 from deap_ahx.notices import warn

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
+from deap_ahx.common.interrupts import Interrupts
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.evaluators.serialisation import Lost
 from deap_ahx.evaluators.workers import Failed, Measured, Task
-from deap_ahx.interrupts import Interrupts
 from deap_ahx.notices import add_note
 from deap_ahx.problems.outputs import WrongValues
 from deap_ahx.problems.problem import Problem

@@ -6,13 +6,13 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from deap_ahx import checks
+from deap_ahx.common import checks
+from deap_ahx.common.interrupts import Interrupts
 from deap_ahx.evaluators.cluster import OnCluster, is_dask
 from deap_ahx.evaluators.executors import OnExecutor, executor_size
 from deap_ahx.evaluators.processes import OwnProcesses, core_count
 from deap_ahx.evaluators.serial import Serial
 from deap_ahx.evaluators.workers import Workers
-from deap_ahx.interrupts import Interrupts
 from deap_ahx.problems.problem import Problem
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from deap_ahx.common.interrupts import Interrupts
 from deap_ahx.evaluators.workers import Measured, Outcome, Task, measure
-from deap_ahx.interrupts import Interrupts
 from deap_ahx.problems.outputs import WrongValues
 from deap_ahx.problems.problem import Problem
 

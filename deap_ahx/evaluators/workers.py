@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.evaluators.serialisation import deserialise_error, serialise_error
 from deap_ahx.problems.problem import Problem, Seed
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.jit import kernel
 
 

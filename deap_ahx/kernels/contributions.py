@@ -5,7 +5,7 @@ Every method sums boxes and subtracts no volumes, so a far reference point costs
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.dominance import cut_front, precedes, remove_at, sort_fronts
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
 from deap_ahx.kernels.rng import Rng, below

@@ -2,7 +2,7 @@
 
 import math
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, below, uniform
 from deap_ahx.kernels.rows import squared_distance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.dominance import sort_fronts
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
 from deap_ahx.kernels.rows import column, filled, sort_by

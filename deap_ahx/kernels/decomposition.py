@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, shuffle_head
 

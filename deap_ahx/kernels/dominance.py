@@ -5,7 +5,7 @@ A row has objectives `f[row]` and a `violation[row]`: 0 if feasible, infinite if
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 from deap_ahx.kernels.rows import column, copy_into, positions, sort_by
 

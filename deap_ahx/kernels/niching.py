@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
 from deap_ahx.kernels.rng import Rng, shuffle_head, uniform
 from deap_ahx.kernels.rows import copy_into, extent, filled, positions, sort_by

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.crossover import sbx
 from deap_ahx.kernels.jit import helper, kernel, lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, below, uniform

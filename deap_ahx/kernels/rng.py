@@ -5,7 +5,7 @@ import random
 import numpy as np
 from numpy.typing import NDArray
 
-from deap_ahx.arrays import Ints
+from deap_ahx.common.arrays import Ints
 from deap_ahx.kernels.jit import lean_helper
 
 Rng = NDArray[np.uint64]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 
 _RUN = 256  # items sorted before any merging; few enough that even insertion alone is quick

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.dominance import mark_failures
 from deap_ahx.kernels.jit import lean_kernel
 

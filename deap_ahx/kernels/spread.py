@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 
 _MOST_REPELLED = 500  # more points take seconds, and two lattices are even enough by then
 

@@ -5,7 +5,7 @@ Distances are squared, and computed a row at a time, so memory is linear in the 
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.dominance import sort_fronts
 from deap_ahx.kernels.jit import helper, kernel, lean_helper
 from deap_ahx.kernels.rows import extent, filled, positions, sort_by, unit

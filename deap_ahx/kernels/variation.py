@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, below, uniform
 from deap_ahx.kernels.rows import clip

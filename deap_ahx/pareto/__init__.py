@@ -1,1 +1,1 @@
-"""Fronts of points in objective space, in NumPy, so that nothing here has to be compiled."""
+"""Points in objective space: fronts, crowding and quality indicators. Nothing here has to be compiled."""

@@ -7,7 +7,7 @@ The engine's compiled loop has kernels for the same rules, and a test holds the 
 import moocore
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 
 
 def front_numbers(f: Floats, violation: Floats) -> Ints:

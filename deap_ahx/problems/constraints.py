@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.outputs import WrongValues
 from deap_ahx.problems.variables import Choice, Integer, Variable
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import conditions_of
 from deap_ahx.problems.constraints import bound_constraints
 from deap_ahx.problems.outputs import WrongValues, as_floats, extras_by_row, extras_of, labelled, require_labels

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.notices import warn
 
 _PLAIN = frozenset({float, int, str, bool, type(None)})

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import Condition
 from deap_ahx.problems.constraints import Rule, Simplex
 from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part

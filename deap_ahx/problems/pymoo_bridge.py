@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, Integer, Real, Variable
 

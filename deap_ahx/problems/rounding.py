@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.problem import Problem
 
 _ALWAYS_ROUNDING = 1e-3  # of a variable's range: so small a difference counts as rounding whatever the digits

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, first_occurrences
+from deap_ahx.common.arrays import Flags, Floats, first_occurrences
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Box, mutate
 from deap_ahx.notices import Once

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 
 When = Mapping[str, Any] | None
 

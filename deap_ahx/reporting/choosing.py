@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.problems.outputs import labelled
 from deap_ahx.problems.problem import Problem
 

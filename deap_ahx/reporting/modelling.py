@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, Ints, evenly, row_keys
+from deap_ahx.common.arrays import Flags, Floats, Ints, evenly, row_keys
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.problems.problem import UNBOUNDED, Problem

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
-from deap_ahx.populations import read_points
+from deap_ahx.common.arrays import Floats
+from deap_ahx.pareto.populations import read_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

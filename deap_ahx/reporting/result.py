@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
-from deap_ahx.indicators import best_places
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
+from deap_ahx.pareto.indicators import best_places
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import within_bounds
 from deap_ahx.reporting import summary

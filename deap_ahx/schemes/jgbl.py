@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Ints
+from deap_ahx.common.arrays import Ints
 from deap_ahx.kernels.jit import kernel, lean_helper, lean_kernel
 from deap_ahx.kernels.rivals import COPY_OTHER, COPY_OWN, CUT_OTHER, CUT_OWN
 from deap_ahx.kernels.rng import below, uniform

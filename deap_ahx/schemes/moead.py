@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.decomposition import SCALARIZERS, Subproblems, find_improved, new_subproblems, survey
 from deap_ahx.kernels.jit import lean_helper, lean_kernel
 from deap_ahx.kernels.rng import below_except, shuffle_head, uniform

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.dominance import cut_front, sort_fronts
 from deap_ahx.kernels.jit import kernel, lean_helper
 from deap_ahx.kernels.niching import estimate_widths, sort_by_niche

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.dominance import compare
 from deap_ahx.kernels.jit import helper, lean_helper, lean_kernel
 from deap_ahx.kernels.rng import Rng, below

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels import crossover, rivals
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Rates

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.contributions import (
     REFERENCE_OFFSET,
     contributions,

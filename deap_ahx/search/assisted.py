@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Ints
+from deap_ahx.common.arrays import Ints
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.kernels.variation import Box

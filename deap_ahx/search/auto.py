@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from deap_ahx import checks
-from deap_ahx.defaults import Unchosen
+from deap_ahx.common import checks
+from deap_ahx.common.defaults import Unchosen
 from deap_ahx.kernels.schedule import NO_BUDGET
 from deap_ahx.problems.problem import Problem
 

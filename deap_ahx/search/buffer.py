@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.jit import lean_helper
 from deap_ahx.kernels.rows import copy_into
 from deap_ahx.kernels.schedule import NO_BUDGET

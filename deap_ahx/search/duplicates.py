@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import mutate
 from deap_ahx.problems.space import Space, spread_over

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.variation import Box
 from deap_ahx.problems.problem import Problem
 from deap_ahx.search.protocol import CORRECTIONS, Proposals, Request, Search, no_plans

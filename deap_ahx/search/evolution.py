@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.benchmarks.benchmark import Objective
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import MAX_PARENTS, Box
 from deap_ahx.problems.space import spread_over

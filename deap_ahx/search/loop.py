@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numba
 
-from deap_ahx.arrays import Flags, Floats, Ints
 from deap_ahx.benchmarks.benchmark import Objective
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.jit import lean_helper, lean_kernel, specialised
 from deap_ahx.kernels.rng import uniform
 from deap_ahx.kernels.rows import copy_into, rescale

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.variation import MAX_PARENTS
 from deap_ahx.problems.space import Space
 from deap_ahx.trials.rows import Rows, Saved

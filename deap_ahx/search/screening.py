@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from deap_ahx.arrays import Flags, Floats, first_occurrences
-from deap_ahx.indicators import best_places, non_dominated
+from deap_ahx.common.arrays import Flags, Floats, first_occurrences
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.schedule import NO_DEADLINE
 from deap_ahx.kernels.variation import Box as GeneBox
+from deap_ahx.pareto.indicators import best_places, non_dominated
 from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.schemes.registry import Algorithm, Crossover
 from deap_ahx.search.evolution import Evolution

@@ -4,8 +4,8 @@ import secrets
 from dataclasses import dataclass
 from typing import Any
 
-from deap_ahx import checks
-from deap_ahx.defaults import Unchosen
+from deap_ahx.common import checks
+from deap_ahx.common.defaults import Unchosen
 from deap_ahx.problems.problem import Problem
 from deap_ahx.schemes import registry
 from deap_ahx.schemes.moead import is_revised

@@ -18,7 +18,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.files import flush_to_disk, replacing
+from deap_ahx.common.files import flush_to_disk, replacing
 from deap_ahx.storage.trees import Tree, end_to_end, with_arrays, without_arrays
 
 SIGNATURE = b"\x89deap-ahx\r\n"

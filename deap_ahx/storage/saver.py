@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from deap_ahx.files import remove_drafts
+from deap_ahx.common.files import remove_drafts
 from deap_ahx.storage.journal import Journal, Save
 
 WORK_A_SAVE = 25  # seconds of running for each second of saving

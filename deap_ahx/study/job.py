@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deap_ahx.engine.loading import one_line
 from deap_ahx.engine.optimize import optimize
 from deap_ahx.evaluators.serialisation import deserialise
-from deap_ahx.loading import one_line
 from deap_ahx.problems.space import Space
 from deap_ahx.study.store import Record, pack
 

@@ -9,14 +9,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from deap_ahx.common.files import anchored
+from deap_ahx.common.interrupts import Interrupts
+from deap_ahx.common.progress import Status, progress_bar
 from deap_ahx.evaluators.dask_pool import DaskPool
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.evaluators.process_tree import follow_parent
 from deap_ahx.evaluators.serialisation import Lost, serialise
 from deap_ahx.evaluators.workers import Failed
-from deap_ahx.files import anchored
-from deap_ahx.interrupts import Interrupts
-from deap_ahx.progress import Status, progress_bar
 from deap_ahx.study import models
 from deap_ahx.study import store as stores
 from deap_ahx.study.job import Job, perform

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats
-from deap_ahx.indicators import hypervolume, igd, non_dominated
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.kernels.spread import farthest_subset
+from deap_ahx.pareto.indicators import hypervolume, igd, non_dominated
+from deap_ahx.pareto.volumes import MOST_EXACT_OBJECTIVES
 from deap_ahx.study import store as stores
 from deap_ahx.study.store import Record, unpack
-from deap_ahx.volumes import MOST_EXACT_OBJECTIVES
 
 INDICATORS = {"hv": "hypervolume", "igd": "IGD"}
 _POOLED_POINTS = 2000

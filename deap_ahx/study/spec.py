@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import checks, defaults
-from deap_ahx.arrays import Floats
 from deap_ahx.benchmarks.benchmark import Benchmark
 from deap_ahx.benchmarks.catalogue import PROBLEMS
+from deap_ahx.common import checks, defaults
+from deap_ahx.common.arrays import Floats
+from deap_ahx.common.files import read_text
+from deap_ahx.engine.loading import load_problem
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.files import read_text
-from deap_ahx.loading import load_problem
 from deap_ahx.problems.problem import Problem
 from deap_ahx.schemes.registry import ALGORITHMS, CHOOSERS, Algorithm, Crossover, options_of
 from deap_ahx.storage import identity

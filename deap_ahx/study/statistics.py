@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 
 LEVEL = 0.05
 _AGREEMENT = {"igd": 0.02, "hv": 0.0002}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 
 if TYPE_CHECKING:
     from deap_ahx.study.spec import Spec, Subject

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtri
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.surrogate.gaussian_process import Inputs, Posterior
 from deap_ahx.surrogate.surrogate import Surrogate
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.surrogate.gaussian_process import Inputs
 

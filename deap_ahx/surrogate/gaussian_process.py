@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, optimize
 from threadpoolctl import ThreadpoolController
 
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.common.arrays import Flags, Floats, Ints
 
 N_TRENDS = 4  # linear terms, squares, one bowl round the centre, and products of pairs
 EXACT, NOISY = np.log(1e-5), np.log(0.1)  # the noise from which a fit starts; the posterior often has a mode near each

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, evenly
+from deap_ahx.common.arrays import Floats, evenly
 from deap_ahx.surrogate.encoding import STRETCHES, Encoding
 from deap_ahx.surrogate.gaussian_process import (
     EXACT,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats
 
 _PENALTY_GAP = 1e3  # a penalty is so many times as large as any other value
 _LEAST_PENALTY = 999.0  # or ordinary values would pass for penalties beside a few that are nearly zero

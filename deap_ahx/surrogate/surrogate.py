@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from deap_ahx.arrays import Floats, first_occurrences
+from deap_ahx.common.arrays import Floats, first_occurrences
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import Inputs, Posterior
 from deap_ahx.surrogate.models import Learnt, Model, Target

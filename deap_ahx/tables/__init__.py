@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection
 from os import PathLike
 
-from deap_ahx.files import as_text, read_bytes
+from deap_ahx.common.files import as_text, read_bytes
 from deap_ahx.tables import long_text, moea, nested, text, workbook
 from deap_ahx.tables.table import Table
 from deap_ahx.tables.text import Expected

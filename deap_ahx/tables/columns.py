@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.notices import warn
 from deap_ahx.tables.states import COMPLETE, marks_of
 from deap_ahx.tables.table import Table

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Ints
+from deap_ahx.common.arrays import Ints
 from deap_ahx.tables import text
 from deap_ahx.tables.cells import number
 from deap_ahx.tables.table import Layout, Table

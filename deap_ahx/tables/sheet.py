@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from deap_ahx.files import anchored, decoded, read_bytes, replacing
+from deap_ahx.common.files import anchored, decoded, read_bytes, replacing
 from deap_ahx.notices import warn
 from deap_ahx.tables import MOST_BYTES, read_table, workbook
 from deap_ahx.tables.table import Table

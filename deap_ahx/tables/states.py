@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Ints
+from deap_ahx.common.arrays import Ints
 
 if TYPE_CHECKING:
     from deap_ahx.tables.table import Table

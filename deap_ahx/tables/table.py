@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.problems.outputs import as_floats
 from deap_ahx.problems.variables import is_missing
 from deap_ahx.tables import cells as cell_text

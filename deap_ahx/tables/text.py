@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Ints
+from deap_ahx.common.arrays import Ints
 from deap_ahx.notices import warn
 from deap_ahx.tables.cells import EMPTY, FAILURE, NUMBER, folded
 from deap_ahx.tables.table import PREFIXES, Layout, Rows, Table

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.files import replacing
+from deap_ahx.common.files import replacing
 from deap_ahx.tables.cells import as_cell
 
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]|^(#|%|//)')  # unquoted, the last would start a comment

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from deap_ahx import checks
+from deap_ahx.common import checks
 from deap_ahx.kernels.contributions import REFERENCE_OFFSET
 from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.rows import first_outside, rescale
 from deap_ahx.kernels.variation import Mating, repair
 from deap_ahx.notices import Once, warn

@@ -6,7 +6,7 @@ from collections.abc import Iterator, MutableSequence, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
+from deap_ahx.common import checks
 from deap_ahx.kernels.decomposition import find_improved, scalarize, survey
 from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.schemes.moead import build_state, is_revised, subproblem_weights

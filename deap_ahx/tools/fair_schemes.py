@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Ints
+from deap_ahx.common.arrays import Ints
 from deap_ahx.schemes import smsemoa
 from deap_ahx.schemes.pool import MEMBERS, Pool, Scheme, keep
 from deap_ahx.schemes.registry import ALGORITHMS

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from deap.base import ConstrainedFitness, Fitness
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.notices import warn
-from deap_ahx.populations import broken_constraints, violation_of
+from deap_ahx.pareto.populations import broken_constraints, violation_of
 
 Individual = Any  # whatever `creator.create` made
 

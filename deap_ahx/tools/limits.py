@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from deap.tools import Logbook
 
-from deap_ahx import checks
+from deap_ahx.common import checks
 from deap_ahx.tools.individuals import Individual
 
 Callback = Callable[[list[Individual], Logbook], Any]

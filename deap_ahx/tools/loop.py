@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from deap.tools import Logbook
 
-from deap_ahx import checks
+from deap_ahx.common import checks
 from deap_ahx.kernels.rng import new_rng
-from deap_ahx.populations import broken_constraints, summed_violation
+from deap_ahx.pareto.populations import broken_constraints, summed_violation
 from deap_ahx.schemes.pool import MEMBERS, TRANSFERS
 from deap_ahx.schemes.registry import Algorithm, start
 from deap_ahx.tools.argument_checks import warn_of_ignored_select

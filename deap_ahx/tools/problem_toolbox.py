@@ -8,8 +8,8 @@ import numpy as np
 from deap.base import Toolbox
 from deap.tools import initRepeat
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.kernels.variation import Rates, mutate
 from deap_ahx.problems.problem import Problem

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from deap_ahx import checks
+from deap_ahx.common import checks
 from deap_ahx.kernels.schedule import open_ended_progress
 from deap_ahx.notices import Once
 from deap_ahx.tools.generations import EVIDENCE, GenerationCounter

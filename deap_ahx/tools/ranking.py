@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.notices import warn
-from deap_ahx.populations import broken_constraints
+from deap_ahx.pareto.populations import broken_constraints
 from deap_ahx.tools.individuals import Individual, has_own_dominance, scores
 from deap_ahx.tools.survival import Contest
 

@@ -7,8 +7,8 @@ import numpy as np
 from deap.tools.emo import NSGA3Memory
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.tools.docstrings import documented
 from deap_ahx.tools.individuals import Individual, weight_sizes
 from deap_ahx.tools.ranking import select

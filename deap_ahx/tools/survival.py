@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.contributions import best_by_hypervolume, sample_rays
 from deap_ahx.kernels.niching import estimate_widths, sort_by_niche
 from deap_ahx.kernels.rng import drawn_rng

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
-from deap_ahx import checks
-from deap_ahx.files import destination
+from deap_ahx.common import checks
+from deap_ahx.common.files import destination
 from deap_ahx.notices import warn
 from deap_ahx.tools import tracking
 from deap_ahx.tools.loop import Results

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.tables.cells import folded
 from deap_ahx.trials.rows import Rows

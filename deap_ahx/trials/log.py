@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.problems.problem import Problem
 from deap_ahx.tables.writing import write_columns

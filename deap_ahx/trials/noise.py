@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.arrays import row_keys
+from deap_ahx.common.arrays import row_keys
 from deap_ahx.tables.states import COMPLETE
 from deap_ahx.trials.table import Trials
 

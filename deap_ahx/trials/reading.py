@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, Ints
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.notices import warn
 from deap_ahx.problems.outputs import labelled, plain_value
 from deap_ahx.problems.problem import Problem

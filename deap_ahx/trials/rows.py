@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx.arrays import Flags, Floats, Ints, first_occurrences
-from deap_ahx.indicators import best_places
+from deap_ahx.common.arrays import Flags, Floats, Ints, first_occurrences
 from deap_ahx.kernels.scoring import scored
+from deap_ahx.pareto.indicators import best_places
 from deap_ahx.tables.states import ABANDONED, COMPLETE, FAILED
 
 Extras = dict[str, Any] | None

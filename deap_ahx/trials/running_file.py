@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-from deap_ahx.files import flush_to_disk, write_text
+from deap_ahx.common.files import flush_to_disk, write_text
 from deap_ahx.notices import warn
 from deap_ahx.tables.cells import as_cell, from_cell
 from deap_ahx.tables.text import long_cells, ragged

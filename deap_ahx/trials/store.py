@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from deap_ahx import checks
-from deap_ahx.arrays import Floats
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
 from deap_ahx.trials.rows import INFO, Extras, Rows, joined

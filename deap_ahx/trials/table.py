@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from deap_ahx import defaults
-from deap_ahx.arrays import Floats
+from deap_ahx.common import defaults
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.tables.states import FAILED, PENDING, STATES
 from deap_ahx.tables.writing import write_columns

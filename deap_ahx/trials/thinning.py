@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats, Ints
-from deap_ahx.indicators import least_violating, non_dominated
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.cells import least_in_each_cell
+from deap_ahx.pareto.indicators import least_violating, non_dominated
 
 _SIEVE_CELLS = 2**14
 _FINEST_GRID = 20  # halvings of each objective's range

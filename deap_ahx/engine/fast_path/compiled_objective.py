@@ -8,8 +8,8 @@ import numba
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted, overload
 
-from deap_ahx.arrays import Floats
 from deap_ahx.benchmarks.benchmark import Benchmark, Objective
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.search.loop import OBJECTIVE_SIGNATURE
 

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
+from deap_ahx.common.interrupts import Interrupts
 from deap_ahx.engine.fast_path.compiled_objective import compiled_objective
 from deap_ahx.evaluators.workers import Failed
-from deap_ahx.interrupts import Interrupts
 from deap_ahx.problems.problem import Problem
 from deap_ahx.search.evolution import Evolution
 from deap_ahx.search.loop import ALLOWANCE, PAUSE_AT, PLANNED

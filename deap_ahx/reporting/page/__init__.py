@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints, evenly, first_occurrences
-from deap_ahx.files import write_text
-from deap_ahx.indicators import best_places
+from deap_ahx.common.arrays import Floats, Ints, evenly, first_occurrences
+from deap_ahx.common.files import write_text
+from deap_ahx.pareto.indicators import best_places
+from deap_ahx.pareto.volumes import growth
 from deap_ahx.reporting.choosing import compromise, shortfalls, spread_places
 from deap_ahx.reporting.page.contents import (
     DOMINATED,
@@ -23,7 +24,6 @@ from deap_ahx.reporting.page.contents import (
     of_trials,
 )
 from deap_ahx.trials.table import Trials
-from deap_ahx.volumes import growth
 
 MOST_ROWS = 25_000
 _MOST_CELLS = 1_500_000

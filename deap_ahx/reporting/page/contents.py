@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deap_ahx.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.scoring import scored
-from deap_ahx.populations import violation_of
+from deap_ahx.pareto.populations import violation_of
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, Ordinal
 from deap_ahx.tables import states

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx import defaults
+from deap_ahx.common import defaults
 
 
 def migrated(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, Any]:

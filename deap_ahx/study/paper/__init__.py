@@ -4,8 +4,8 @@ import csv
 from collections.abc import Collection
 from pathlib import Path
 
-from deap_ahx.arrays import Floats
 from deap_ahx.benchmarks.catalogue import get_problem
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.study.spec import Spec, read_spec, read_toml
 from deap_ahx.tables import read_table

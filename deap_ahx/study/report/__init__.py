@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from deap_ahx.files import replacing, write_text
+from deap_ahx.common.files import replacing, write_text
 from deap_ahx.study.report.formats import Chapter, as_latex, as_markdown, as_text
 from deap_ahx.study.report.grids import compare, summary_grids
 from deap_ahx.study.report.paper_figures import paper_figures

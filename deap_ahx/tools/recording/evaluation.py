@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from deap_ahx.evaluators.workers import Failed
-from deap_ahx.populations import broken_constraints, summed_violation
+from deap_ahx.pareto.populations import broken_constraints, summed_violation
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.problem_toolbox import Outputs
 from deap_ahx.tools.recording.calls import Call, Unrepeatable, inputs_of

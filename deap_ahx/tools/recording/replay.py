@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deap_ahx.common.exact_json import decoded, encoded
 from deap_ahx.tools.individuals import Individual
 from deap_ahx.tools.problem_toolbox import Outputs
 from deap_ahx.tools.recording.calls import Call, Inputs, Unrepeatable, attributes_of, inputs_of
-from deap_ahx.tools.recording.exact_json import decoded, encoded
 
 _LONGEST = 1_000_000  # characters; more would swamp the file of trials
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.notices import warn
 
 MAX_POPULATION = 10_000

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import moocore
 import numpy as np
 
-from deap_ahx.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats
 
 MOST_EXACT_OBJECTIVES = 6  # above this, a hundred points can take minutes
 _FEW_POINTS = 12  # which are quick with any number of objectives

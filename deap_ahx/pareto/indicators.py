@@ -9,10 +9,10 @@ import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deap_ahx import checks
-from deap_ahx.arrays import Flags, Floats, Ints
-from deap_ahx.populations import read_points
-from deap_ahx.volumes import volume
+from deap_ahx.common import checks
+from deap_ahx.common.arrays import Flags, Floats, Ints
+from deap_ahx.pareto.populations import read_points
+from deap_ahx.pareto.volumes import volume
 
 
 def igd(points: Any, front: Any) -> float:

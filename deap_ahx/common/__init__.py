@@ -1,0 +1,1 @@
+"""What every part uses: checks, files, signals, and names for arrays. None of it knows of optimisation."""

@@ -1,0 +1,29 @@
+"""Modules that have moved. Pickles of earlier releases name them, as a toolbox does that holds a benchmark."""
+
+import importlib
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_BENCHMARKS = ("benchmark", "catalogue", "dtlz", "fronts", "uf", "wfg", "zdt")
+
+MOVED = {
+    **{f"deap_ahx.problems.{name}": f"deap_ahx.benchmarks.{name}" for name in _BENCHMARKS},
+    "deap_ahx.defaults": "deap_ahx.common.defaults",
+    "deap_ahx.indicators": "deap_ahx.pareto.indicators",
+    "deap_ahx.volumes": "deap_ahx.pareto.volumes",
+}
+
+
+class MovedModules:
+    """Imports an old name as a module that looks each attribute up in the new one."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """An ordinary module will do."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        new_module = importlib.import_module(MOVED[module.__name__])
+        vars(module)["__getattr__"] = lambda name: getattr(new_module, name)
