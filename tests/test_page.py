@@ -266,7 +266,7 @@ def test_the_table_of_a_deap_loop_however_short(visit, tmp_path, count):
     to_html(trials, tmp_path / "page.html")
     page = visit(tmp_path / "page.html")
     assert page.inner_text("#summary").startswith(f"{count} designs" if count else "There are no trials")
-    assert ("too soon" in page.inner_text("#effects-hint")) == (count < 5)
+    assert ("no answer" in page.inner_text("#effects-hint")) == (count < 5)
 
 
 def test_a_fresh_notebook_shows_the_plot(result):
