@@ -93,6 +93,12 @@ def test_copies_share_the_distance_of_their_point():
     assert [each.fitness.crowding_dist for each in members] == [math.inf, 1, math.inf]
 
 
+def test_as_in_deap_only_two_copies_have_a_distance():
+    members = scored([(0, 2), *[(1, 1)] * 4, (2, 0)])
+    selNSGA2(members, 6)
+    assert sorted(each.fitness.crowding_dist for each in members[1:5]) == [0, 0, 1, 1]
+
+
 @each_selector
 def test_a_whole_unevaluated_population_is_kept(select):
     members = [kind(-1.0, -1.0)([i]) for i in range(8)]

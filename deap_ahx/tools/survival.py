@@ -17,6 +17,10 @@ from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.kernels.strength import rank_by_strength
 from deap_ahx.pareto.sorting import crowding_distances, find_copies, front_numbers
 
+# As many as in DEAP, where the outer two of equal points have a distance. With tournaments on a knapsack, one costs
+# 0.8% of the hypervolume, and all cost 0.3%.
+_COPIES_WITH_DISTANCE = 2
+
 _rays = functools.cache(sample_rays)
 
 
@@ -50,14 +54,14 @@ class Contest:
     def crowding(self) -> Floats:
         """Each row's crowding distance among the distinct points of its front.
 
-        Copies share it. If spare ones had none, tournaments would shun them, which costs 0.8% on a knapsack.
+        A point's first copies share it, and any further ones have none.
         """
         if not self._has_copies:
             return crowding_distances(self._f, self._front)
         distinct = self._copies == 0
         distance = np.zeros(len(self._f))
         distance[distinct] = crowding_distances(self._f.compress(distinct, axis=0), self._front[distinct])
-        return distance[self._first_copy]
+        return np.where(self._copies < _COPIES_WITH_DISTANCE, distance[self._first_copy], 0.0)
 
     def by_front(self, rows: Ints) -> Ints:
         """These rows with the best front first, and in random order within each. Neighbours may become mates."""
@@ -65,8 +69,7 @@ class Contest:
         return rows[self._front[rows].argsort(kind="stable")]
 
     def best_by_crowding(self, count: int) -> Ints:
-        closeness = np.where(self._copies == 0, -self.crowding, 0.0)  # among spare copies, only lots count
-        return self._sorted_by(closeness, self._copies, self._front)[:count]
+        return self._sorted_by(-self.crowding, self._copies, self._front)[:count]
 
     def best_by_strength(self, count: int, normalize: bool) -> Ints:
         objectives = _shuffled(self._f.shape[1])  # their order settles the kernel's last ties
