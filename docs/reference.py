@@ -18,7 +18,7 @@ MEMBERS = {
     "DE": "reset",
     "HBX": "reset",
     "Decomposition": "visit replace scalarize",
-    "Optimizer": "suggest tell correct fail abandon ask trials result evaluations done save load",
+    "Optimizer": "suggest tell record correct fail abandon ask trials result evaluations done save load",
     "Problem": "named from_pymoo evaluate violation decode",
     "Result": "x f stderr designs feasible violation best_design best spread predict importance archive trials log "
     "history evaluations failures stopped_by seed label problem to_pandas to_csv to_html plot",

@@ -202,7 +202,7 @@ def test_a_stored_campaign_opens_whole_and_goes_on():
 
 @pytest.mark.parametrize(
     "fixture",
-    sorted(ROOT.glob("tests/fixtures/checkpoint-4*/*")) + sorted(ROOT.glob("tests/fixtures/checkpoint-4-*")),
+    sorted(ROOT.glob("tests/fixtures/checkpoint-5*/*")) + sorted(ROOT.glob("tests/fixtures/checkpoint-5-*")),
     ids=lambda path: path.stem,
 )
 def test_the_keys_of_a_checkpoint_are_those_of_its_format(tmp_path, fixture):
@@ -211,3 +211,24 @@ def test_the_keys_of_a_checkpoint_are_those_of_its_format(tmp_path, fixture):
 
     Optimizer.load(fixture).save(tmp_path / "run")
     assert keys(checkpoint.read(tmp_path / "run")) == keys(checkpoint.read(fixture))
+
+
+def test_a_stored_campaign_keeps_early_results_weighed_amounts_and_tuples():
+    optimizer = Optimizer.load(ROOT / "tests/fixtures/checkpoint-5-campaign.ckpt")
+    assert repr(optimizer.trials) == "<Trials: 1 pending, 11 complete, 1 failed, 1 abandoned>"
+    assert optimizer.trials[0]["a"] == 4.12
+    optimizer.record(13, {"life": 99, "sag": 0.3})
+    assert [7.5, 99] in optimizer.result().f.tolist()
+    assert optimizer.suggest()[0]["c"] in [("tin", 1), ("steel", 2)]
+
+
+@pytest.mark.parametrize("name", ["checkpoint-3-arrays.journal", "checkpoint-4-arrays.ckpt"])
+def test_stored_rows_without_their_limited_output_keep_their_constraint(name):
+    """Two rows of each were told as arrays."""
+    optimizer = Optimizer.load(ROOT / "tests/fixtures" / name)
+    result = optimizer.result()
+    as_arrays = [row for row in optimizer.trials if row["state"] == "complete" and row["sag"] is None]
+    assert len(as_arrays) == 2
+    assert -0.25 in [row["sag excess 0.15 to 0.6"] for row in as_arrays]
+    assert [9, 20] in result.f.tolist()
+    assert len(optimizer.suggest(2)) == 2

@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from support import SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import Choice, Optimizer, Problem, Real, optimize
+from deap_ahx.engine.results import result_of
 
 each_search = over([*SCHEMES, ("auto", "ahx+")])
 
@@ -86,7 +87,7 @@ class Campaign(stateful.RuleBasedStateMachine):
     def the_table_and_the_front_agree(self):
         table = [{name: None if cell != cell else cell for name, cell in row.items()} for row in self.optimizer.trials]
         assert [{name: row[name] for name in ours} for row, ours in zip(table, self.rows, strict=True)] == self.rows
-        states, result = [row["state"] for row in self.rows], self.optimizer.run.result()
+        states, result = [row["state"] for row in self.rows], result_of(self.optimizer.run)
         assert (result.evaluations, result.failures) == (
             states.count("complete") + states.count("failed"),
             states.count("failed"),

@@ -36,11 +36,11 @@ class Benchmark(Problem):
         """Evenly spread points of the Pareto front, computed from the problem's definition."""
         return self._front().copy()
 
-    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> Any:
-        if x.ndim == 1:
-            self.objective(x, values, self.n_position)
+    def fill(self, genes: Floats, outputs: Floats, seed: Seed = None) -> Any:
+        if genes.ndim == 1:
+            self.objective(genes, outputs, self.n_position)
         else:
-            for design, row in zip(x, values, strict=True):
+            for design, row in zip(genes, outputs, strict=True):
                 self.objective(design, row, self.n_position)
 
     def __reduce__(self) -> tuple[object, ...]:

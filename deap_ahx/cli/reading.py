@@ -91,10 +91,11 @@ def _violation(table: "Table", model: "Problem | None", objectives: list[str]) -
 
     from deap_ahx.tables.tracked import replay_column
 
-    if model and model.n_constr and len(places := table.places(model.output_names)) == len(set(model.output_names)):
-        values = np.empty((len(table), model.n_obj + model.n_constr))
-        model.store(dict(zip(places, table.numbers(list(places.values())).T, strict=True)), values)
-        return np.asarray(values[:, model.n_obj :].clip(0).sum(axis=1))
+    places = table.places(model.outcomes.names) if model else {}
+    if model and model.n_constr and len(places) == len(model.outcomes.names):
+        outputs = model.outcomes.blank(len(table))
+        outputs[:, : len(places)] = table.numbers(list(places.values()))
+        return np.asarray(model.outcomes.values(outputs)[:, model.n_obj :].clip(0).sum(axis=1))
     place = table.own_column("violation", objectives, fewest=True)
     if place is None:
         return None

@@ -42,16 +42,16 @@ def _show_table(file: Path, out: Path, problem: str | None, columns: str | None,
     import numpy as np
 
     from deap_ahx.engine.loading import load_problem
-    from deap_ahx.engine.starting import trials_of
     from deap_ahx.reporting.page import to_html, write_page
     from deap_ahx.reporting.page.contents import Contents
+    from deap_ahx.tables.records import names_of
     from deap_ahx.tables.tracked import replay_column
-    from deap_ahx.trials.reading import names_of
+    from deap_ahx.trials.sources import trials_of
 
     model = load_problem(problem) if problem else None
     table = table_in(file, model, columns)
     if model and not (columns or maximize) and len(table.places(names_of(model))) == len(names_of(model)):
-        return to_html(trials_of(table, model), out, title=file.name)
+        return to_html(trials_of(model, table), out, title=file.name)
     places, _, maximized, _, violation = read_objectives(table, model, None, columns, maximize)
     names = [table.name(place) for place in range(table.width)]
     names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]

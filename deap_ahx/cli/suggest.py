@@ -31,11 +31,12 @@ def suggest(problem: str, sheet: Path, count: int, fix: Sequence[str], seed: int
     from deap_ahx.common.locks import sole_writer
     from deap_ahx.engine.loading import load_problem
     from deap_ahx.engine.optimizer import Optimizer
-    from deap_ahx.engine.starting import reported
     from deap_ahx.tables import workbook
+    from deap_ahx.tables.foreign import read_records, text_columns
+    from deap_ahx.tables.records import names_of
     from deap_ahx.tables.sheet import Sheet
     from deap_ahx.trials.columns import own_name
-    from deap_ahx.trials.reading import names_of, text_columns
+    from deap_ahx.trials.sources import reported
 
     path = anchored(workbook.split(sheet)[0])
     if not path.parent.is_dir():
@@ -45,23 +46,25 @@ def suggest(problem: str, sheet: Path, count: int, fix: Sequence[str], seed: int
     own = [own_name(name, names) for name in ("trial", "state")]
     with sole_writer(path):
         book = Sheet(sheet, names, text_columns(loaded), [*own, *names])
-        reading, places = reported(book.table, loaded), book.table.places(names)
+        records, own_columns = read_records(book.table, loaded)
+        intake = reported(records, loaded)
+        places = book.table.places(names)
         if missing := [name for name in names if name not in places]:
             raise ValueError(f"{sheet} has no column {missing[0]!r}; add it to the header")
-        optimizer = Optimizer(loaded, algorithm="auto", max_evaluations=None, seed=seed, trials=reading)
+        optimizer = Optimizer(loaded, algorithm="auto", max_evaluations=None, seed=seed, trials=intake)
         rows = [] if optimizer.done else optimizer.suggest(count, fixed=fixed)
         rows = [optimizer.trials[row[own[0]]] for row in rows]
         columns = {places[name]: name for name in loaded.variable_names}
         for name, key in zip(("trial", "state"), optimizer.trials.columns(), strict=False):
-            columns |= {reading.own_columns[name]: key} if name in reading.own_columns else {}
+            columns |= {own_columns[name]: key} if name in own_columns else {}
         cells = [[row[columns[i]] if i in columns else None for i in range(book.table.width)] for row in rows]
         written = book.append(cells) if rows else None
     if written:
         click.echo(f"added {len(rows)} {'trial' if len(rows) == 1 else 'trials'} to {written}")
-        show_rows([columns[i] for i in sorted(columns) if i != reading.own_columns.get("state")], rows)
+        show_rows([columns[i] for i in sorted(columns) if i != own_columns.get("state")], rows)
     if len(rows) < count:
         click.echo(f"{'no' if not rows else 'no further'} untried design was found; widen the problem to go on")
-    _summarise(optimizer, int(reading.partial.sum()))
+    _summarise(optimizer, int(intake.partial.sum()))
 
 
 def _fixed(problem: "Problem", pairs: Sequence[str]) -> dict[str, Any]:
@@ -84,5 +87,6 @@ def _summarise(optimizer: "Optimizer", partial: int) -> None:
         some = f"{_SHOWN_DESIGNS} of the {len(result)}" if len(result) > _SHOWN_DESIGNS else f"the {len(result)}"
         click.echo(f"{some} {kind}" + ", by the model's estimates" * problem.noisy + ":")
         show_rows(
-            [*dict.fromkeys(problem.output_names), *problem.variable_names], result.spread(_SHOWN_DESIGNS).designs
+            [*(problem.outcomes.names if problem.limits else problem.objective_names), *problem.variable_names],
+            result.spread(_SHOWN_DESIGNS).designs,
         )

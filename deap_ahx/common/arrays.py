@@ -1,5 +1,7 @@
 """Names for the array types that the package passes around, and picking rows."""
 
+import hashlib
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,11 @@ Flags = NDArray[np.bool_]
 def row_keys(rows: Floats | Ints) -> np.ndarray:
     """Each row of a matrix as one value, by which rows can be sorted and told apart."""
     return np.ascontiguousarray(rows + 0).view(f"V{rows.shape[1] * rows.itemsize}").ravel()  # -0.0 is 0.0
+
+
+def row_digests(rows: Floats) -> list[str]:
+    """A short text for each row of a matrix. Checkpoints hold these."""
+    return [hashlib.blake2b(row, digest_size=12).hexdigest() for row in rows]
 
 
 def first_occurrences(rows: Floats | Ints) -> Ints:

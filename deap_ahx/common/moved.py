@@ -10,8 +10,17 @@ _BENCHMARKS = ("benchmark", "catalogue", "dtlz", "fronts", "uf", "wfg", "zdt")
 MOVED = {
     **{f"deap_ahx.problems.{name}": f"deap_ahx.benchmarks.{name}" for name in _BENCHMARKS},
     "deap_ahx.defaults": "deap_ahx.common.defaults",
+    "deap_ahx.engine.history": "deap_ahx.trials.history",
+    "deap_ahx.engine.log": "deap_ahx.trials.log",
+    "deap_ahx.engine.result": "deap_ahx.reporting.result",
+    "deap_ahx.engine.rows": "deap_ahx.storage.legacy.pickles",
     "deap_ahx.indicators": "deap_ahx.pareto.indicators",
     "deap_ahx.volumes": "deap_ahx.pareto.volumes",
+}
+_RENAMED = {
+    "deap_ahx.engine.history": {"Moment": "Snapshot"},
+    "deap_ahx.engine.result": {"Snapshot": "Stage"},
+    "deap_ahx.engine.rows": {"Rows": "Shell"},
 }
 
 
@@ -26,4 +35,9 @@ class MovedModules:
 
     def exec_module(self, module: ModuleType) -> None:
         new_module = importlib.import_module(MOVED[module.__name__])
-        vars(module)["__getattr__"] = lambda name: getattr(new_module, name)
+        renamed = _RENAMED.get(module.__name__, {})
+
+        def look_up(name: str) -> Any:
+            return getattr(new_module, renamed.get(name, name))
+
+        vars(module)["__getattr__"] = look_up

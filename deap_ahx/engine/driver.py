@@ -9,15 +9,16 @@ import numpy as np
 from deap_ahx.common import checks
 from deap_ahx.common.interrupts import Interrupts
 from deap_ahx.engine.fast_path.runner import FastPath
+from deap_ahx.engine.results import result_of
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.serial import Serial
 from deap_ahx.evaluators.workers import PATIENCE, Measured
 from deap_ahx.notices import Once
 from deap_ahx.reporting.result import Result
-from deap_ahx.search.evolution import Evolution
+from deap_ahx.search.evolution import Evaluations, Evolution
 from deap_ahx.storage.saver import Saver
-from deap_ahx.trials.rows import Rows
+from deap_ahx.trials.intake import completed
 
 Callback = Callable[[Result], Any]
 
@@ -84,12 +85,13 @@ class Driver:
     def _tell(self, outcomes: list[tuple[int, Measured]]) -> None:
         if not outcomes:
             return
-        run, (numbers, measured) = self._run, zip(*outcomes, strict=True)
-        values, extras, seconds, altered, reasons = zip(*measured, strict=True)
+        run = self._run
+        numbers, measured = zip(*outcomes, strict=True)
+        outputs, extras, seconds, altered, reasons = zip(*measured, strict=True)
         genes = run.queue.genes([run.queue.out[number] for number in numbers])
-        rows = run.measured(
-            np.array(numbers), Rows(genes, np.array(values), extras if any(extras) else ()), np.array(seconds)
-        )
+        rows = run.rows_of(np.array(numbers), Evaluations(genes, np.array(outputs), extras, np.array(seconds)))
+        if any(run.trials.pending[number].outputs is not None for number in numbers):
+            rows = completed(run.trials.pending_rows(list(numbers)), rows)
         run.tell(rows, {number: reason for number, reason in zip(numbers, reasons, strict=True) if reason})
         if any(altered):
             self._warn(_ALTERED)
@@ -121,7 +123,7 @@ class Driver:
         return time.monotonic() - started
 
     def _call(self, callback: Callback) -> str | None:
-        result = self._run.result()
+        result = result_of(self._run)
         with self._interrupts:
             answer = callback(result)
         return "callback" if checks.means_stop(answer) else None

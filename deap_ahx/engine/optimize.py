@@ -17,6 +17,8 @@ from deap_ahx.engine import resuming, starting
 from deap_ahx.engine.driver import Callback, Driver
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.engine.options import Options, spelling_out, split
+from deap_ahx.engine.overwriting import require_own_file
+from deap_ahx.engine.results import checked_result
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.policy import Policy
@@ -61,6 +63,7 @@ def optimize(
         max_in_flight: The most evaluations that run or wait for a worker at one time. Give it for a cluster that
             starts its workers on demand, since it also stands for the number of workers.
         checkpoint: A file to save to, and to resume from if it exists. The run then ends as an unbroken one would.
+            With an `Optimizer`, an existing file must be that run's own, and is not resumed from.
         check_model: On resuming, evaluate one stored design again, to see that the model is the same.
         callback: Gets the result so far after each generation, and returns True to stop.
         progress: Show a bar in a terminal or notebook, or write a line a minute to a pipe.
@@ -86,6 +89,8 @@ def opened(
         path.parent.mkdir(parents=True, exist_ok=True)
     with sole_writer(path) if path else contextlib.nullcontext():
         if isinstance(problem, Optimizer):
+            if path:
+                require_own_file(problem.run, path)
             yield problem, path
             return
         if checkpoint is not None and path and path.exists():
@@ -119,7 +124,7 @@ def finish(
         vars(error)["optimizer"] = optimizer
         add_note(error, f"The run so far, {optimizer.evaluations:,} evaluations, is this error's `optimizer`.")
         raise
-    return run.checked_result(stopped_by)
+    return checked_result(run, stopped_by)
 
 
 def _status(run: Run) -> Status:

@@ -2,30 +2,31 @@
 
 import copy
 import dataclasses
-import pickle
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any, Self
-
-import numpy as np
 
 from deap_ahx.benchmarks.catalogue import as_problem
 from deap_ahx.common import checks
 from deap_ahx.common.arrays import Floats
 from deap_ahx.common.files import destination
 from deap_ahx.common.locks import sole_writer
-from deap_ahx.engine import resuming, starting, telling
+from deap_ahx.engine import editing, pairing, pickling, resuming, starting
 from deap_ahx.engine.options import Options, spelling_out, split
+from deap_ahx.engine.overwriting import require_own_file
+from deap_ahx.engine.results import checked_result
 from deap_ahx.engine.run import Run
+from deap_ahx.engine.telling import Telling
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import Space, fixed_genes
 from deap_ahx.reporting.result import Result
 from deap_ahx.storage.journal import Journal
+from deap_ahx.tables.records import names_of
 from deap_ahx.tables.states import ABANDONED, FAILED
 from deap_ahx.trials.columns import own_name
-from deap_ahx.trials.reading import names_of
+from deap_ahx.trials.intake import Intake
 from deap_ahx.trials.table import Trials
 
 
@@ -43,8 +44,8 @@ class Optimizer:
     >>> optimizer.trials
     <Trials: 1 complete, 1 failed, 1 abandoned>
 
-    A call that is refused changes nothing. An `Optimizer` can be pickled and deep-copied at any moment, but only
-    a checkpoint from `save` is sure to open in a later release.
+    A call that is refused changes nothing. An `Optimizer` can be pickled and deep-copied at any moment. Its pickle
+    holds the model's code too, which a checkpoint from `save` does not.
 
     Args:
         problem: A `Problem`, or the name of a benchmark.
@@ -93,7 +94,8 @@ class Optimizer:
 
         Args:
             n: How many. You get fewer if the budget or the space has no more.
-            fixed: Values that all of them must have, such as today's batch of material.
+            fixed: Values that all of them must have, such as today's batch of material. A conditional variable
+                that is fixed is active in all of them.
 
         >>> rows = Optimizer("zdt6", seed=1).suggest(2, fixed={"x1": 0.5})
         >>> [(row["trial"], row["x1"]) for row in rows]
@@ -128,10 +130,13 @@ class Optimizer:
     def tell(self, f: Any, g: Any = None, *, x: Any = None) -> None:
         """Report results, in any order. A result that is NaN marks a failure.
 
-        Rows with a `trial` number from `suggest` finish those trials. Variables in such a row are the settings that
-        were really run, `seconds` is kept as its duration, and other keys as extras. Rows without a number are
-        paired by their variables, or by `x`: a design within 0.1% of each range of an asked one answers that one, and
-        any other is added as your own. Bare values belong to all waiting designs, in the order of asking.
+        Rows with a `trial` number from `suggest` finish those trials. Rows without one are paired by their variables,
+        or by `x`: a design within 0.1% of each range of an asked one answers that one, and any other is added as your
+        own. Bare values belong to all waiting designs, in the order of asking.
+
+        Names are exact. A row's variables are the settings that were really run. It may have a `state` of "failed",
+        "abandoned" or "pending", a `reason`, and its duration as `seconds`; other keys are kept as extras. A result
+        of None fails the trial too, so give results that come early to `record`.
 
         Args:
             f: A dict, a list of dicts or a DataFrame, or a matrix of objectives with a row for each design.
@@ -143,22 +148,39 @@ class Optimizer:
         ...     x = optimizer.ask(8)
         ...     optimizer.tell(optimizer.problem(x), x=x)
         """
-        run = self.run
         if isinstance(f, list) and not f:
             return
-        if g is None and (told := telling.by_number(run, f, x is not None)):
-            return self._record(told)
-        unasked = x is None and not run.queue.out and run.evaluations == 0 and not telling.names_designs(run.problem, f)
-        if unasked:  # the first batch may be told without asking for it
-            run = copy.deepcopy(run)
-            run.batch()
-        waiting = list(run.queue.out)
-        if x is None and not waiting and not telling.names_designs(run.problem, f):
-            raise ValueError("no designs wait for values; call ask() before each tell(), or name the designs as x=")
-        told = telling.by_design(run, f, g, x, run.trials.pending_rows(waiting).x, waiting)
-        if unasked:
+        telling = Telling(self.run, f, g, x)
+        if telling.goes_by_order and not self.run.queue.out and not self.evaluations:
+            # The first batch may be told without asking for it. A copy asks first, in case the call is refused.
+            rehearsal = copy.deepcopy(self.run, {id(self.problem): self.problem})
+            rehearsal.batch()
+            intake = telling.intake(rehearsal)
             self.run.batch()
-        self._record(told)
+        else:
+            intake = telling.intake(self.run)
+        self._store(intake)
+
+    def record(self, trial: int, results: Mapping[str, Any]) -> None:
+        """Keep some results of a pending trial. It is complete once the last is in, whether by this call or by `tell`.
+
+        If `optimize` finishes the trial, the model supplies only the results that it lacks.
+
+        Args:
+            trial: Its number.
+            results: Outputs by their exact names. It may also hold settings as they were really run, and extras.
+                NaN fails the trial, and None means that a result is not in yet. A second value for an output
+                replaces the first, with a warning.
+
+        >>> optimizer = Optimizer("zdt6", trials=Optimizer("zdt6").suggest(1))
+        >>> optimizer.record(0, {"f1": 0.4})
+        >>> optimizer.trials[0]["state"], optimizer.trials[0]["f1"]
+        ('pending', 0.4)
+        >>> optimizer.record(0, {"f2": 7.0})
+        >>> optimizer.trials[0]["state"]
+        'complete'
+        """
+        self._store(editing.early_results(self.trials, trial, results))
 
     def correct(self, trial: int, changes: Mapping[str, Any]) -> None:
         """Change a finished trial. The front and the search then go on as if it had always read so.
@@ -174,8 +196,8 @@ class Optimizer:
         >>> optimizer.result().f
         array([[0.4, 7. ]])
         """
-        rows, reasons = telling.correction(self.run, trial, changes)
-        self.run.correct(rows, reasons[0])
+        intake = editing.correction(self.trials, trial, changes)
+        self.run.correct(intake.rows, intake.reasons[0])
 
     def fail(self, trial: int, reason: str | None = None) -> None:
         """Record that a pending trial was run and gave no result. The search learns to avoid designs like it.
@@ -189,7 +211,7 @@ class Optimizer:
         >>> optimizer.trials[0]["reason"]
         'the vial broke'
         """
-        self._end(telling.pending_number(self.trials, trial, "fail"), FAILED, reason)
+        self._end(pairing.pending_number(self.trials, trial, "fail"), FAILED, reason)
 
     def abandon(self, trial: int, reason: str | None = None) -> None:
         """Record that a pending trial will not be run. Its place in the budget is free again.
@@ -203,7 +225,7 @@ class Optimizer:
         >>> optimizer.evaluations
         0
         """
-        self._end(telling.pending_number(self.trials, trial, "abandon"), ABANDONED, reason)
+        self._end(pairing.pending_number(self.trials, trial, "abandon"), ABANDONED, reason)
 
     def result(self) -> Result:
         """The best designs so far.
@@ -211,15 +233,18 @@ class Optimizer:
         >>> len(Optimizer("zdt6").result())
         0
         """
-        return self.run.checked_result()
+        return checked_result(self.run)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a checkpoint to the file at `path`. A kill at any moment leaves either the old file or the new one.
+
+        A file that is not this run's checkpoint, or that has more of its trials, is refused and left as it is.
 
         >>> Optimizer("zdt6").save("run.ckpt")
         """
         target = destination(path)
         with sole_writer(target):
+            require_own_file(self.run, target)
             Journal(target).write(resuming.save_of(self.run))
 
     @classmethod
@@ -266,23 +291,21 @@ class Optimizer:
         self.run.search.prepare()
         self.run.stopping.start_clock()
 
-    def _record(self, told: telling.Told) -> None:
-        numbers = told.rows.info["trial"]
-        numbers[numbers < 0] = np.array(self.trials.take_numbers(int((numbers < 0).sum())), np.int64)
-        self.run.tell(told.rows, {n: text for n, text in zip(numbers.tolist(), told.reasons, strict=False) if text})
+    def _store(self, intake: Intake) -> None:
+        rows, reasons = intake.numbered(self.trials.next_number)
+        self.trials.take_numbers(int((intake.rows.info["trial"] < 0).sum()))
+        self.run.tell(rows, reasons)
 
     def _end(self, number: int, state: int, reason: str | None) -> None:
         row = self.trials.row(number)
         row.info["state"] = state
-        self._record(telling.Told(row, [None if reason is None else str(reason)]))
+        self.run.tell(row, {} if reason is None else {number: str(reason)})
 
-    def __getstate__(self) -> bytes:
-        import cloudpickle  # which takes the lambdas that models often are
+    def __getstate__(self) -> dict[str, Any]:
+        return pickling.state_of(self.run)
 
-        return bytes(cloudpickle.dumps(self.run))
-
-    def __setstate__(self, state: bytes) -> None:
-        self._adopt(pickle.loads(state))
+    def __setstate__(self, state: Any) -> None:
+        self._adopt(pickling.run_from(state))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))

@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from deap_ahx.common.arrays import Floats, Ints
+from deap_ahx.problems.outcomes import Outcomes
 from deap_ahx.search.protocol import PLAN_SIZE, Proposals, no_plans
-from deap_ahx.trials.rows import Extras, Rows, Saved, new_info
+from deap_ahx.trials.rows import Rows, Saved, joined, no_rows
 
 
 @dataclass(eq=False, slots=True)
@@ -18,61 +20,80 @@ class Proposal:
     settled: bool = False  # see `Proposals`
     given: bool = False  # by the user, as `initial`
     number: int = -1  # of its trial, once it has one
-    values: Floats | None = None
-    extras: Extras = None
-    outside: bool = False
+
+
+class Returned(NamedTuple):
+    """Finished trials, with what the search knows them by."""
+
+    genes: Floats
+    plans: Ints
+    rows: Rows
 
 
 class Queue:
-    """A proposal is `fresh`, then `out` as a pending trial, then `back` with its values."""
+    """A proposal is `fresh`, then `out` as a pending trial, then `back` with its row."""
 
-    def __init__(self, n_var: int, width: int) -> None:
+    def __init__(self, n_var: int, outcomes: Outcomes) -> None:
         self.fresh: deque[Proposal] = deque()
         self.out: dict[int, Proposal] = {}
         self.back: list[Proposal] = []
-        self._n_var, self._width = n_var, width
+        self._none = no_rows(n_var, outcomes)
+        self._back_rows: list[Rows] = []
 
     def __len__(self) -> int:
         return len(self.fresh) + len(self.out) + len(self.back)
 
     def add(self, proposals: Proposals, given: bool = False) -> None:
-        self.fresh += (Proposal(*pair, proposals.settled, given) for pair in zip(*proposals[:2], strict=True))
+        pairs = zip(proposals.genes, proposals.plans, strict=True)
+        self.fresh.extend(Proposal(genes, plan, proposals.settled, given) for genes, plan in pairs)
+
+    def take_back(self, proposals: list[Proposal], rows: Rows) -> None:
+        self.back += proposals
+        self._back_rows.append(rows)
+
+    def clear_back(self) -> None:
+        self.back = []
+        self._back_rows = []
 
     def genes(self, proposals: Iterable[Proposal]) -> Floats:
-        return np.array([each.genes for each in proposals]).reshape(-1, self._n_var)
+        return np.array([each.genes for each in proposals]).reshape(-1, self._none.x.shape[1])
 
-    def evaluated(self) -> tuple[Rows, Ints]:
-        """Those that are back, in the order of their numbers, and their plans."""
-        self.back.sort(key=lambda each: each.number)
-        values = np.array([each.values for each in self.back]).reshape(-1, self._width)
-        extras, info = [each.extras for each in self.back], new_info(len(values))
-        info["outside"] = [each.outside for each in self.back]
-        return Rows(self.genes(self.back), values, extras if any(extras) else (), info), _plans(self.back)
+    def returned(self) -> Returned:
+        """Those that are back, in the order of their numbers."""
+        proposals = sorted(self.back, key=lambda each: each.number)
+        return Returned(self.genes(proposals), _plans(proposals), joined([self._none, *self._back_rows]).in_order())
 
-    def forget_search(self) -> None:
-        """Keep only what a new search can take over: the pending trials and the user's own designs."""
-        self.fresh, self.back = deque(each for each in self.fresh if each.given), []
-        for proposal, plan in zip(self.out.values(), no_plans(len(self.out)), strict=True):
-            proposal.plan = plan
+    def restart(self, pending: Ints, genes: Floats) -> None:
+        """Keep only what a new search can take over: these pending trials, and the user's own designs."""
+        self.fresh = deque(each for each in self.fresh if each.given)
+        self.out = _numbered(genes, no_plans(len(genes)), pending.tolist())
+        self.clear_back()
 
     def saved(self) -> Saved:
-        def common(proposals: Iterable[Proposal]) -> Saved:
-            numbers = [each.number for each in proposals]
-            return {"genes": self.genes(proposals), "plans": _plans(proposals), "numbers": numbers}
-
-        rows, _ = self.evaluated()
-        fresh = {"settled": [each.settled for each in self.fresh], "given": [each.given for each in self.fresh]}
-        back = {"values": rows.values, "extras": list(rows.extras), "outside": rows.info["outside"].tolist()}
-        return {"fresh": common(self.fresh) | fresh, "out": common(self.out.values()), "back": common(self.back) | back}
+        back = self.returned()
+        return {
+            "fresh": {
+                "genes": self.genes(self.fresh),
+                "plans": _plans(self.fresh),
+                "settled": [each.settled for each in self.fresh],
+                "given": [each.given for each in self.fresh],
+            },
+            "out": {"genes": self.genes(self.out.values()), "plans": _plans(self.out.values()), "numbers": [*self.out]},
+            "back": {"genes": back.genes, "plans": back.plans, "rows": back.rows.saved()},
+        }
 
     def restore(self, saved: Saved) -> None:
-        fresh, out, back = saved["fresh"], saved["out"], saved["back"]
+        fresh = saved["fresh"]
         self.fresh = deque(map(Proposal, fresh["genes"], fresh["plans"], fresh["settled"], fresh["given"]))
-        self.out = {n: Proposal(out["genes"][i], out["plans"][i], number=n) for i, n in enumerate(out["numbers"])}
-        self.back = [Proposal(back["genes"][i], back["plans"][i], number=n) for i, n in enumerate(back["numbers"])]
-        for i, each in enumerate(self.back):
-            each.values, each.outside = back["values"][i], back["outside"][i]
-            each.extras = back["extras"][i] if back["extras"] else None
+        self.out = _numbered(saved["out"]["genes"], saved["out"]["plans"], saved["out"]["numbers"])
+        back = saved["back"]
+        rows = Rows.restored(self._none.outcomes, back["rows"])
+        self.clear_back()
+        self.take_back(list(_numbered(back["genes"], back["plans"], rows.info["trial"].tolist()).values()), rows)
+
+
+def _numbered(genes: Floats, plans: Ints, numbers: list[int]) -> dict[int, Proposal]:
+    return {number: Proposal(genes[i], plans[i], number=number) for i, number in enumerate(numbers)}
 
 
 def _plans(proposals: Iterable[Proposal]) -> Ints:

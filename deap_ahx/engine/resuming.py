@@ -16,14 +16,16 @@ from deap_ahx.engine.options import Options
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.rounding import can_be_suggested
 from deap_ahx.schemes import registry
 from deap_ahx.search.settings import options_from
-from deap_ahx.storage import checkpoint, identity, stored_trials
+from deap_ahx.storage import checkpoint, identity
 from deap_ahx.storage.checkpoint import refusal, understood
 from deap_ahx.storage.journal import Save
+from deap_ahx.tables.states import COMPLETE
+from deap_ahx.trials import stored as stored_trials
 
 Path = str | PathLike[str]
 
@@ -52,9 +54,7 @@ def resume(path: Path, problem: Problem | None, choose: Callable[[Options], Opti
     with understood(path):
         if problem is None:
             problem = identity.rebuild(stored["problem"])
-            if stored["problem"].get("repair") or problem.rules:
-                lost = "input constraint's function" if problem.rules else "repair function"
-                warn(f"a file holds no {lost}; to go on with it, write Optimizer.load({str(path)!r}, problem)")
+            _warn_of_lost_parts(path, stored["problem"], problem)
         if difference := identity.difference(stored["problem"], problem):
             raise _other_problem(path, difference)
         options = choose(Options(**options_from(stored["settings"]), **stored["limits"]))
@@ -86,6 +86,17 @@ def standing(stored: Options, given: Options) -> Options:
     return dataclasses.replace(given, **rules | {name: getattr(stored, name) for name in names})
 
 
+def _warn_of_lost_parts(path: Path, description: dict[str, Any], problem: Problem) -> None:
+    fix = f"write Optimizer.load({str(path)!r}, problem)"
+    if description.get("repair") or problem.rules:
+        lost = "input constraint's function" if problem.rules else "repair function"
+        warn(f"a file holds no {lost}; to go on with it, {fix}")
+    if names := identity.lost_options(description):
+        warn(
+            f"a file holds no objects, so the options of {names[0]} come back as text; to get them as they were, {fix}"
+        )
+
+
 def _other_problem(path: Path, difference: str) -> ValueError:
     other_way = f", and to keep its results under the changed problem, add trials={str(path)!r}"
     return refusal(path, f"is from another problem: {difference}", other_way)
@@ -106,7 +117,9 @@ def _require_same_model(run: Run, path: Path, policy: Policy) -> None:
     # One of the first population, since the best designs often lie where an edit makes no difference.
     problem, rows = run.problem, run.trials.store.log.rows().evaluated().inside()
     early = rows.where(~rows.info["earlier"])[: run.search.pop_size] if len(rows) else run.trials.store.archive()
-    early = early.where(scored(early.values, problem.signs)[1] < np.inf)
+    early = early.where(early.info["state"] == COMPLETE)
+    on_steps = np.asarray(can_be_suggested(problem, early.x).all(axis=1))  # a weighed amount has no genes
+    early = early.where(on_steps) if problem.repair is None else early
     if not len(early):
         return
     genes, then = problem.genes_of(early.x[-1:])[0], early.values[-1]

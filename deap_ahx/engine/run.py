@@ -1,6 +1,7 @@
 """The parts of a run, wired together. The table of trials is the truth, and all the rest can be built from it."""
 
 import itertools
+import secrets
 from collections import deque
 from collections.abc import Callable, Mapping
 
@@ -13,21 +14,19 @@ from deap_ahx.kernels.rng import new_rng
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import Once
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.rounding import accepted_genes, clipped_genes
+from deap_ahx.problems.rounding import accepted_genes
 from deap_ahx.problems.space import Space
-from deap_ahx.reporting.result import Result
 from deap_ahx.search import buffer
 from deap_ahx.search.duplicates import DuplicateFilter
 from deap_ahx.search.equalities import Correcting
-from deap_ahx.search.evolution import Evolution
+from deap_ahx.search.evolution import Evaluations, Evolution
 from deap_ahx.search.protocol import Proposals, Request, Search, no_plans
 from deap_ahx.search.settings import Settings
+from deap_ahx.tables.records import Labels
 from deap_ahx.tables.states import ABANDONED, FAILED, PENDING
-from deap_ahx.trials import noise
-from deap_ahx.trials.columns import Labels
-from deap_ahx.trials.extras import MemberExtras
 from deap_ahx.trials.history import History, Snapshot
-from deap_ahx.trials.rows import Rows, Saved, joined, new_info, states_of
+from deap_ahx.trials.members import MemberRows
+from deap_ahx.trials.rows import Rows, Saved
 from deap_ahx.trials.table import Trials
 
 
@@ -35,16 +34,21 @@ class Run:
     """A design is proposed by the search, asked for as a trial, told, and admitted to the search."""
 
     def __init__(self, problem: Problem, settings: Settings, stopping: Stopping, log_megabytes: float) -> None:
-        self.problem, self.settings, self.stopping = problem, settings, stopping
-        self.space, self._rng = Space(problem), new_rng(settings.seed)
-        self.trials, self.queue = Trials(problem, log_megabytes), Queue(problem.n_var, problem.n_obj + problem.n_constr)
-        self.duplicates = DuplicateFilter(self.space, self._rng) if settings.unique else None
+        self.problem = problem
+        self.settings = settings
+        self.stopping = stopping
+        self.space = Space(problem)
+        self.trials = Trials(problem, log_megabytes)
+        self.queue = Queue(problem.n_var, problem.outcomes)
+        self.identity = secrets.token_hex(8)  # by which it knows its own checkpoint
         self.numbered = False  # whether the user has been given trial numbers
         self.summed = False  # whether an old checkpoint knew some rows' constraints only by their sum
         self.origin: int | None = None  # a checksum of the trials that it started from
         self.last_error: str | None = None
-        self._warn_of_noise = Once()
-        self._start_search()
+        self.on_fast_path = False  # whether the search's buffer may hold what the table lacks
+        self.warn_of_noise = Once()
+        self._rng = new_rng(settings.seed)
+        self._start_caches()
 
     @property
     def evaluations(self) -> int:
@@ -63,14 +67,32 @@ class Run:
         """Take in numbered trials, in any state, from before this run."""
         rows.info["earlier"] = rows.info["state"] != PENDING
         self.trials.adopt(rows, reasons, labels)
+        self.rebuild(rows.in_order())
+
+    def correct(self, row: Rows, reason: str | None) -> None:
+        """Replace a finished trial."""
+        self.trials.replace(row, reason)
+        self.rebuild(self.trials.rows())
+
+    def rebuild(self, rows: Rows) -> None:
+        """Make the queue, the duplicate filter and the search anew, together, from all trials in their order."""
+        self._start_caches()
+        self.stopping.forget_progress()
         inside = rows.inside()
-        genes = clipped_genes(self.problem, inside.x)
+        genes = self._genes_of(inside)
         if self.duplicates is not None:
             self.duplicates.note(genes)
-        for i in np.flatnonzero(inside.info["state"] == PENDING):
-            number = int(inside.info["trial"][i])
-            self.queue.out[number] = Proposal(genes[i], no_plans(1)[0], number=number)
-        self._teach(self._as_genes(rows.evaluated().in_order()))
+        pending = inside.info["state"] == PENDING
+        self.queue.restart(inside.info["trial"][pending], genes[pending])
+
+        evaluated = rows.evaluated()
+        earlier = evaluated.where(evaluated.info["earlier"])
+        self._teach(self._genes_of(earlier), earlier, no_plans(len(earlier)))
+        own = evaluated.where(~evaluated.info["earlier"])
+        for start in range(0, len(own), self.settings.pop_size):
+            batch = own[start : start + self.settings.pop_size]
+            self._teach(self._genes_of(batch), batch, no_plans(len(batch)))
+            self._count(batch)
 
     def begin_with(self, genes: Floats) -> None:
         """Put these designs at the head of the first batch."""
@@ -83,7 +105,8 @@ class Run:
         self._admit()
         if self.begun >= self.stopping.budget or (self.duplicates is not None and self.duplicates.ending):
             return False
-        queue, serial = self.queue, self.trials.next_number + len(self.queue.fresh)
+        queue = self.queue
+        serial = self.trials.next_number + len(queue.fresh)
         pending = queue.genes([*queue.out.values(), *queue.fresh])
         queue.add(self.search.propose(Request(wanted, self.stopping.pace(self.begun), pending, space, serial)))
         return True
@@ -94,7 +117,8 @@ class Run:
 
     def ask_fixed(self, count: int, space: Space) -> list[Proposal]:
         """The same from a part of the space. Proposals made for other parts are dropped, except the user's."""
-        given, self.queue.fresh = [each for each in self.queue.fresh if each.given], deque()
+        given = [each for each in self.queue.fresh if each.given]
+        self.queue.fresh = deque()
         try:
             return self._ask_within(space, count)
         finally:
@@ -109,46 +133,25 @@ class Run:
         return list(self.queue.out.values())
 
     def tell(self, rows: Rows, reasons: Mapping[int, str]) -> None:
-        """Finish trials. A whole batch is admitted at once in the order of its numbers, so timing changes nothing."""
-        queue, pending = self.queue, self.trials.pending
-        for (number, state, _, outside, _), x, values, extras in zip(
-            rows.info.tolist(), rows.x, rows.values, rows.all_extras(), strict=True
-        ):
-            proposal = queue.out.pop(number, None)
-            if proposal is None or pending[number].x.tobytes() != x.tobytes():
-                genes, plan = (
-                    self._as_genes(Rows(x[None], values[None], (), new_info(1, outside=outside))).x,
-                    proposal.plan if proposal else no_plans(1)[0],
-                )
-                proposal = Proposal(genes[0], plan, number=number)
-                if self.duplicates is not None and not outside:
-                    self.duplicates.note(genes)
-            if state != ABANDONED:
-                marked = state == FAILED and np.isfinite(values).all()
-                proposal.values, proposal.extras = np.full_like(values, np.nan) if marked else values, extras
-                proposal.outside = outside
-                queue.back.append(proposal)
+        """Store numbered rows. A whole batch is admitted at once in the order of its numbers, whatever its timing."""
+        queue = self.queue
+        evaluated = []
+        for i, (number, state) in enumerate(zip(rows.info["trial"].tolist(), rows.info["state"].tolist(), strict=True)):
+            proposal = queue.out.get(number)
+            if proposal is None or self.trials.pending[number].x.tobytes() != rows.x[i].tobytes():
+                proposal = self._as_it_was_run(proposal, rows[i : i + 1])
+            if state == PENDING and not rows.info["outside"][i]:
+                queue.out[number] = proposal
+            else:
+                queue.out.pop(number, None)
+            if state not in (PENDING, ABANDONED):
+                evaluated.append(proposal)
+        queue.take_back(evaluated, rows if len(evaluated) == len(rows) else rows.evaluated())
         self.trials.add(rows, reasons)
         while self.begun > self.stopping.budget and queue.fresh:
             queue.fresh.pop()  # a design that nobody asked for has taken its place
         if not queue.out and not queue.fresh:
             self._admit()
-
-    def correct(self, row: Rows, reason: str | None) -> None:
-        """Replace a finished trial, and build the search again from the table."""
-        self.trials.replace(row, reason)
-        if self.duplicates is not None:
-            self.duplicates.note(self._as_genes(row.inside()).x)
-        self.queue.forget_search()
-        self._start_search()
-        self.stopping.forget_progress()
-        rows = self._as_genes(self.trials.store.log.rows().evaluated().in_order())
-        own, size = rows.where(~rows.info["earlier"]), self.settings.pop_size
-        self._teach(rows.where(rows.info["earlier"]))
-        self.spent = self.trials.store.unlogged
-        for start in range(0, len(own), size):
-            self._teach(own[start : start + size])
-            self._count(own[start : start + size].values)
 
     def run_fast(self, advance: Callable[[int], None], until: int) -> None:
         """Let the compiled loop run on. `advance(count)` drives it to that many evaluations, unless time runs out."""
@@ -157,6 +160,7 @@ class Run:
         until = min(until, self.spent + search.buffer_size, self.stopping.budget, self.stopping.next_look)
         search.set_pace(self.stopping.pace(self.spent))
         buffer.follow(search.buffer, self.history)
+        self.on_fast_path = True
         try:
             advance(until)
         finally:
@@ -164,132 +168,153 @@ class Run:
 
     def collect_buffer(self) -> None:
         """Move what the fast path has evaluated to the table. A batch that was cut short becomes pending trials."""
-        if not isinstance(self.search, Evolution):
+        if not self.on_fast_path:
             return
-        admitted, snapshots, cut_short, plans, seconds = self.search.empty_buffer()
+        assert isinstance(self.search, Evolution)
+        self.on_fast_path = False
+        admitted, snapshots, cut_short, evaluated = self.search.empty_buffer(self.problem.outcomes.width)
         for snapshot in snapshots:
             self.history.add(snapshot)
-        numbers = self.trials.take_numbers(len(admitted))
-        self.trials.add(self.measured(np.arange(numbers.start, numbers.stop), admitted, seconds[: len(admitted)]), {})
-        if admitted.extras:
-            self._member_extras.add(admitted, self.search.population())
-        self._count(admitted.values)
+        numbers = self.trials.take_numbers(len(admitted.genes))
+        rows = self.rows_of(np.arange(numbers.start, numbers.stop), admitted)
+        self.trials.add(rows, {})
+        self._note_members(admitted.genes, rows)
+        self._count(rows)
         self._look_for_convergence()
-        if len(cut_short):
-            self.queue.add(Proposals(cut_short.x, plans))
-            done = len(cut_short.values)
-            numbers_cut = np.array([each.number for each in self.batch()[:done]], np.int64)
-            self.tell(self.measured(numbers_cut, cut_short[:done], seconds[len(admitted) :]), {})
+        if len(cut_short.genes):
+            self.queue.add(cut_short)
+            asked = self.batch()[: len(evaluated.genes)]
+            self.tell(self.rows_of(np.array([each.number for each in asked], np.int64), evaluated), {})
 
-    def measured(self, numbers: Ints, rows: Rows, seconds: Floats) -> Rows:
-        """Evaluated genes as rows of the table."""
-        info = new_info(len(rows), trial=numbers, state=states_of(rows.values, self.problem.signs), seconds=seconds)
-        return Rows(self.problem.x_of(rows.x), rows.values, rows.extras, info)
+    def rows_of(self, numbers: Ints, evaluations: Evaluations) -> Rows:
+        genes, outputs, extras, seconds = evaluations
+        x = self.problem.x_of(genes)
+        return Rows.finished(self.problem.outcomes, x, outputs, extras, trial=numbers, seconds=seconds)
 
-    def result(self, stopped_by: str | None = None) -> Result:
-        problem, trials, back = self.problem, self.trials.snapshot(), self.queue.evaluated()[0]
-        members = joined([self._member_extras.attach(self.search.population()), back.inside()])
-        members = Rows(problem.x_of(members.x), members.values, members.extras)
-        snapshots = [snapshot for snapshot in self.history.snapshots if snapshot.evaluations < self.evaluations]
-        snapshots += [Snapshot(self.evaluations, *scored(members.values, problem.signs))] if len(members) else []
-        return Result(
-            trials=trials,
-            candidates=self.trials.store.archive() if self.settings.chosen else members,
-            evaluations=self.evaluations,
-            failures=self.failures + int((states_of(back.values, problem.signs) == FAILED).sum()),
-            seed=self.settings.seed,
-            label=self.settings.label(self.evaluations) + (f" on {problem.name}" if problem.name else ""),
-            snapshots=snapshots,
-            stopped_by=stopped_by or self.stopped_by,
-            generations=None if self.settings.chosen else self.evaluations / self.settings.pop_size,
-        )
-
-    def checked_result(self, stopped_by: str | None = None) -> Result:
-        """The result for the user, after any warning that it needs."""
-        if not (self.problem.noisy or self._warn_of_noise.given) and (sign := noise.disagreement(self.trials)):
-            self._warn_of_noise(f"{sign}. If that is noise, {noise.ADVICE}")
-        return self.result(stopped_by).checked(self.last_error)
+    def members(self) -> Rows:
+        """The trials in the search's population."""
+        return self._member_rows.rows_of(*self.search.population())
 
     def saved(self) -> Saved:
         """All but the table."""
         counts = {"spent": self.spent, "failures": self.failures}
-        notes = {"numbered": self.numbered, "summed": self.summed, "origin": self.origin}
+        notes = {"identity": self.identity, "numbered": self.numbered, "summed": self.summed, "origin": self.origin}
         return {**counts, **notes, **{key: part.saved() for key, part in self._parts().items()}}
 
     def restore(self, saved: Saved) -> None:
-        self.spent, self.failures = saved["spent"], saved["failures"]
-        self.numbered, self.summed, self.origin = saved["numbered"], saved["summed"], saved["origin"]
+        self.spent = saved["spent"]
+        self.failures = saved["failures"]
+        self.identity = saved["identity"]
+        self.numbered = saved["numbered"]
+        self.summed = saved["summed"]
+        self.origin = saved["origin"]
         for key, part in self._parts().items():
             part.restore(saved[key])
 
     def _parts(self) -> Saved:
-        parts = {"search": self.search, "queue": self.queue, "history": self.history, "stopping": self.stopping}
-        return {
-            **parts,
-            "member_extras": self._member_extras,
-            **({"duplicates": self.duplicates} if self.duplicates else {}),
+        parts = {
+            "search": self.search,
+            "queue": self.queue,
+            "history": self.history,
+            "stopping": self.stopping,
+            "members": self._member_rows,
+            "duplicates": self.duplicates,
         }
+        return {key: part for key, part in parts.items() if part is not None}
 
-    def _start_search(self) -> None:
-        problem, settings, box = self.problem, self.settings, self.space.box
+    def _start_caches(self) -> None:
+        problem = self.problem
+        settings = self.settings
+        box = self.space.box
         n_position = getattr(problem, "n_position", 0)
-        evolution = Evolution(settings, box, problem.signs, problem.n_constr, self._rng, not problem.plain, n_position)
+        balanced = bool(problem.limits)  # the user of a plain problem has given the constraints their scales
+        evolution = Evolution(settings, box, problem.signs, problem.n_constr, self._rng, balanced, n_position)
         self.search: Search = evolution
         if settings.assisted:
             from deap_ahx.search.assisted import Assisted  # which loads much of scipy
 
-            self.search = Assisted(problem, settings, box, evolution, self._warn_of_noise)
+            self.search = Assisted(problem, settings, box, evolution, self.warn_of_noise)
         if problem.equalities:
             self.search = Correcting(self.search, problem, box)
-        self._member_extras, self.history = MemberExtras(), History(settings.pop_size)
-        self.spent = self.failures = 0  # of the admitted evaluations; earlier trials do not count
+        self.duplicates = DuplicateFilter(self.space, self._rng) if settings.unique else None
+        self.history = History(settings.pop_size)
+        self._member_rows = MemberRows(problem)
+        self.spent = 0  # admitted evaluations; earlier trials do not count
+        self.failures = 0  # among those
 
     def _ask_within(self, space: Space, count: int) -> list[Proposal]:
-        queue, asked, found = self.queue, list[Proposal](), True
-        while found and len(asked) < count and (queue.fresh or self.propose(count - len(asked), space)):
-            taken = list(itertools.islice(queue.fresh, count - len(asked)))
-            if space.restricted and (raw := [each for each in taken if not each.settled]):
-                for each, genes in zip(raw, space.settled(queue.genes(raw), self._rng), strict=True):
-                    each.genes, each.settled = genes, True
-            if (duplicates := self.duplicates) is not None:
-                new = list(itertools.takewhile(lambda each: duplicates.claim(each.genes, space), taken))
-                found, taken = len(new) == len(taken), new
+        queue = self.queue
+        asked: list[Proposal] = []
+        while len(asked) < count and (queue.fresh or self.propose(count - len(asked), space)):
+            offered = list(itertools.islice(queue.fresh, count - len(asked)))
+            taken = self._valid_and_new(offered, space)
             for each, number in zip(taken, self.trials.open(self.problem.x_of(queue.genes(taken))), strict=True):
-                each.number, queue.out[number] = number, queue.fresh.popleft()
+                each.number = number
+                queue.out[number] = queue.fresh.popleft()
             asked += taken
-        if not found:
-            queue.fresh.clear()
+            if len(taken) < len(offered):
+                queue.fresh.clear()
+                break
         return asked
 
-    def _as_genes(self, rows: Rows) -> Rows:
-        """A design outside the space keeps its place there, for a model to learn from."""
-        problem, outside = self.problem, rows.info["outside"][:, None]
-        genes = np.where(outside, problem.genes_of(rows.x), accepted_genes(problem, rows.x))
-        return Rows(genes, rows.values, rows.extras, rows.info)
+    def _valid_and_new(self, proposals: list[Proposal], space: Space) -> list[Proposal]:
+        """These, changed as they need to be, up to the first for which no new design is found."""
+        raw = [each for each in proposals if not each.settled] if space.restricted else []
+        if raw:
+            for each, genes in zip(raw, space.settled(self.queue.genes(raw), self._rng), strict=True):
+                each.genes = genes
+                each.settled = True
+        duplicates = self.duplicates
+        if duplicates is None:
+            return proposals
+        return list(itertools.takewhile(lambda each: duplicates.claim(each.genes, space), proposals))
 
-    def _teach(self, rows: Rows, plans: Ints | None = None) -> None:
-        plans, outside = no_plans(len(rows)) if plans is None else plans, rows.info["outside"]
+    def _as_it_was_run(self, asked: Proposal | None, row: Rows) -> Proposal:
+        """For a design that nobody asked for, or that was changed. The one that was asked for is free again."""
+        genes = self._genes_of(row)
+        if self.duplicates is not None and not row.info["outside"][0]:
+            self.duplicates.note(genes)
+        if self.duplicates is not None and asked is not None:
+            self.duplicates.forget(asked.genes)
+        plan = no_plans(1)[0] if asked is None else asked.plan
+        return Proposal(genes[0], plan, number=int(row.info["trial"][0]))
+
+    def _genes_of(self, rows: Rows) -> Floats:
+        """A design outside the space keeps its place there, for a model to learn from."""
+        outside = rows.info["outside"][:, None]
+        return np.where(outside, self.problem.genes_of(rows.x), accepted_genes(self.problem, rows.x))
+
+    def _teach(self, genes: Floats, rows: Rows, plans: Ints) -> None:
+        outside = rows.info["outside"]
         if outside.any():
-            self.search.observe(rows.where(outside))
-            rows, plans = rows.where(~outside), plans[~outside]
-        self.search.admit(rows, plans)
-        if rows.extras:
-            self._member_extras.add(rows, self.search.population())
+            self.search.observe(genes[outside], rows.where(outside))
+            genes = genes[~outside]
+            plans = plans[~outside]
+            rows = rows.where(~outside)
+        self.search.admit(genes, rows, plans)
+        self._note_members(genes, rows)
+
+    def _note_members(self, genes: Floats, rows: Rows) -> None:
+        if self._member_rows.need(genes, rows):
+            self._member_rows.add(genes, rows, *self.search.population())
 
     def _admit(self) -> None:
         if self.queue.back:
-            rows, plans = self.queue.evaluated()
-            self._teach(rows, plans)
-            self.queue.back = []
-            self._count(rows.values)
+            genes, plans, rows = self.queue.returned()
+            self._teach(genes, rows, plans)
+            self._count(rows)
             self._look_for_convergence()
+        self.queue.clear_back()
 
-    def _count(self, values: Floats) -> None:
-        self.spent += len(values)
-        self.failures += int(np.count_nonzero(scored(values, self.problem.signs)[1] == np.inf))
-        if self.spent >= self.history.due and len(members := self.search.population()):
-            self.history.add(Snapshot(self.spent, *scored(members.values, self.problem.signs)))
+    def _count(self, rows: Rows) -> None:
+        self.spent += len(rows)
+        self.failures += int(np.count_nonzero(rows.info["state"] == FAILED))
+        if self.spent < self.history.due:
+            return
+        values = self.search.population().values
+        if len(values):
+            self.history.add(Snapshot(self.spent, *scored(values, self.problem.signs)))
 
     def _look_for_convergence(self) -> None:
         if self.spent >= self.stopping.next_look:
-            self.stopping.convergence.look(self.spent, *scored(self.trials.store.archive().values, self.problem.signs))
+            self.stopping.convergence.look(self.spent, *self.trials.store.archive().scores())

@@ -14,25 +14,18 @@ from deap_ahx.engine.run import Run
 from deap_ahx.engine.stopping import Stopping
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.rounding import accepted_genes
+from deap_ahx.problems.rounding import accepted_genes, faults_of, is_beyond_repair
 from deap_ahx.reporting.result import Result
 from deap_ahx.search.auto import expected_evaluations
 from deap_ahx.search.settings import Settings
-from deap_ahx.storage import checkpoint, stored_trials
+from deap_ahx.tables import foreign
 from deap_ahx.tables.columns import points
+from deap_ahx.tables.records import names_of
 from deap_ahx.tables.table import Table
+from deap_ahx.trials import typed
+from deap_ahx.trials.intake import Intake, checked_designs
 from deap_ahx.trials.log import Log
-from deap_ahx.trials.reading import (
-    Reading,
-    faults_of,
-    names_of,
-    numbered,
-    read_designs,
-    read_trials,
-    require_active_values,
-    table_for,
-    table_of,
-)
+from deap_ahx.trials.sources import earlier_trials
 from deap_ahx.trials.table import Trials
 
 _MOST_NOISY_VARIABLES = 100
@@ -53,7 +46,7 @@ def new_run(problem: Problem, options: Options, workers: int = 1) -> Run:
     start = None if options.initial is None else _initial(problem, options.initial)
     if earlier is not None and not problem.noisy:
         options = dataclasses.replace(options, unique=checks.flag("unique", options.unique) or True)
-    if isinstance(start, Reading):
+    if isinstance(start, Intake):
         if earlier is not None:
             raise ValueError("initial= holds a log, and trials= is given too; join the two tables as trials=")
         earlier, start = start, None
@@ -68,7 +61,7 @@ def new_run(problem: Problem, options: Options, workers: int = 1) -> Run:
         checks.whole("max_evaluations (pop_size or more)", budget, max(size - len(earlier.rows if earlier else ()), 1))
     run.space.require_room()
     if earlier is not None:
-        run.start_from(*numbered(earlier), earlier.labels)
+        run.start_from(*earlier.numbered(), earlier.labels)
         run.numbered, run.origin = options.trials is not None, checksum(earlier)
     if start is not None:
         most, limit = (run.stopping.budget, "max_evaluations") if run.settings.chosen else (size, "pop_size")
@@ -78,85 +71,27 @@ def new_run(problem: Problem, options: Options, workers: int = 1) -> Run:
     return run
 
 
-def earlier_trials(problem: Problem, source: Any) -> Reading:
-    """From anything that `trials=` takes."""
-    if isinstance(source, Reading):
-        return source
-    if isinstance(source, str | PathLike) and checkpoint.is_checkpoint(source):
-        source = stored_trials.read(source)
-    if isinstance(source, str | PathLike):
-        return reported(table_for(problem, source), problem)
-    if isinstance(source, list | tuple) and not source:
-        source = Trials(problem)
-    if isinstance(trials := getattr(source, "trials", source), Trials):
-        return reported(_table_of_trials(trials), problem)
-    if (table := table_of("the table of trials", source)) is None:
-        raise TypeError(
-            f"trials takes a file, a DataFrame, a list of dicts, a checkpoint or a run's .trials, not {source!r:.80}"
-        )
-    return reported(table, problem)
+def checksum(intake: Intake) -> int:
+    """Of what the search sees of these trials. Checkpoints hold it."""
+    rows = intake.rows
+    return zlib.crc32(
+        b"".join(part.tobytes() for part in (rows.x, rows.outcomes.values(rows.outputs), rows.info["state"]))
+    )
 
 
-def reported(table: Table, problem: Problem) -> Reading:
-    """The table's trials, after a warning about any that cannot reach the front."""
-    reading = read_trials(table, problem)
-    if reading.faults:
-        row = min(reading.faults)
-        count, first = f"{len(reading.faults):,} of {len(reading.rows):,}", table.where(reading.sources[row])
-        warn(
-            f"{table.path} has {count} rows outside the problem's space; they are kept, but cannot reach the front. "
-            f"The first, {first}, has {reading.faults[row]}"
-        )
-    if partial := reading.partial.sum():
-        first = table.where(reading.sources[reading.partial.argmax()])
-        warn(f"{table.path} has only some results in {partial:,} of its rows, from {first}; they stay pending")
-    return reading
-
-
-def trials_of(table: Table, problem: Problem) -> Trials:
-    reading, trials = reported(table, problem), Trials(problem)
-    trials.adopt(*numbered(reading), reading.labels)
-    return trials
-
-
-def checksum(reading: Reading) -> int:
-    rows = reading.rows
-    return zlib.crc32(b"".join(part.tobytes() for part in (rows.x, rows.values, rows.info["state"])))
-
-
-def checked_designs(problem: Problem, x: Floats, role: str) -> tuple[Floats, list[bool]]:
-    """The designs, and which lie outside the space. Only a problem with a `repair` may have such."""
-    x = problem.masked(x)
-    faults = faults_of(problem, x, problem.labels)
-    for row, fault in faults.items():
-        usable = np.isfinite(problem.genes_of(x[[row]])).all() and not (problem.integer & (x[row] % 1 > 0)).any()
-        if problem.repair is None or not usable:
-            raise ValueError(f"{role} design {row} has {fault}")
-    return x, [row in faults for row in range(len(x))]
-
-
-def _table_of_trials(trials: Trials) -> Table:
-    if trials.store.unlogged:
-        warn(f"the earlier run kept only {len(trials):,} of its trials in full; those and its archive are taken")
-    return Table.of_columns("the table of trials", trials.columns(trials.rows_and_archive()))
-
-
-def _initial(problem: Problem, initial: Any) -> Floats | Reading:
+def _initial(problem: Problem, initial: Any) -> Floats | Intake:
     """Genes to evaluate first, or a log, whose rows have their values already."""
     if isinstance(initial, Log | Trials):
         return earlier_trials(problem, initial)
     if isinstance(initial, Result):
-        return _genes(problem, problem.read_x(initial.x if problem.plain else initial.designs, "initial"))
-    if isinstance(initial, str | PathLike):
-        table: Table | None = table_for(problem, initial)
-    else:
-        if hasattr(initial, "x") and "x" not in problem.variable_names:  # another optimiser's result
-            initial = initial.x
-        table = table_of("initial", initial) if hasattr(initial, "columns") or isinstance(initial, list) else None
+        return _genes_of_result(problem, initial)
+    if hasattr(initial, "x") and "x" not in problem.variable_names:  # another optimiser's result
+        initial = initial.x
+    table = _as_table(problem, initial)
     if table is not None:
         places = table.places(names_of(problem))
-        if set(problem.output_names) <= set(places) and table.own_column("failed", names_of(problem)) is not None:
-            return reported(table, problem)
+        if set(problem.outcomes.names) <= set(places) and table.own_column("failed", names_of(problem)) is not None:
+            return earlier_trials(problem, table)
         if set(problem.objective_names) <= set(places):
             warn(
                 "the designs in initial= will be evaluated again; to keep the results beside them, pass them as trials="
@@ -166,17 +101,38 @@ def _initial(problem: Problem, initial: Any) -> Floats | Reading:
     return _genes(problem, problem.read_x(np.atleast_1d(initial) if np.isscalar(initial) else initial, "initial"))
 
 
+def _as_table(problem: Problem, initial: Any) -> Table | None:
+    if isinstance(initial, str | PathLike):
+        return foreign.table_for(problem, initial)
+    if foreign.is_frame(initial):
+        return foreign.table_of_frame("initial", initial)
+    rows = typed.as_dicts(initial, problem) if isinstance(initial, list) else None
+    if rows is None:
+        return None
+    return Table.of_columns("initial", {key: [row.get(key) for row in rows] for key in typed.keys_of(rows)})
+
+
+def _genes_of_result(problem: Problem, result: Result) -> Floats:
+    """A weighed amount on its front goes to the nearest step."""
+    x = problem.read_x(result.x if problem.plain else result.designs, "initial")
+    return _genes(problem, x, on_steps=False)
+
+
 def _designs_in_file(table: Table, problem: Problem) -> Floats:
     if not (table.places(problem.variable_names) and (problem.labels or problem.conditions)):
         return points(table, problem.variable_names, "variables")
-    x, labels = read_designs(table, problem)
-    rows = np.flatnonzero(~np.isnan(x).all(axis=1))
-    require_active_values(table, problem, x, rows)
-    for row, fault in faults_of(problem, x[rows], labels).items() if labels != problem.labels else ():
-        raise ValueError(f"{table.path}, {table.where(rows[row])} has {fault}")
-    return x[rows]
+    records = foreign.read_designs(table, problem)
+    x = checked_designs(records, problem, records.x)
+    if records.labels != problem.labels:
+        for row, fault in faults_of(problem, x, records.labels).items():
+            raise ValueError(f"{table.path}, {records.where(row)} has {fault}")
+    return x
 
 
-def _genes(problem: Problem, x: Floats) -> Floats:
-    x, _ = checked_designs(problem, x, "initial")
+def _genes(problem: Problem, x: Floats, on_steps: bool = True) -> Floats:
+    """Only a problem with a `repair` may start from designs outside its space."""
+    x = problem.masked(x)
+    for row, fault in faults_of(problem, x, problem.labels, on_steps).items():
+        if problem.repair is None or is_beyond_repair(problem, x[row]):
+            raise ValueError(f"initial design {row} has {fault}")
     return accepted_genes(problem, x)

@@ -84,7 +84,7 @@ class Evaluator:
         self.add(-self._asides, x)
         while True:
             for _, measured in list(self.collect()):
-                return measured.values
+                return self._problem.outcomes.values(measured.outputs[None])[0]
 
     def _task(self, number: int, x: Floats) -> Task:
         return Task(number, x, (self._seed, _MODEL_STREAM, number % 2**64))
@@ -109,8 +109,7 @@ class Evaluator:
             return None
         del self._attempts[task.number]
         if design_at_fault and self._policy.on_error == "fail":
-            values = np.full(self._problem.n_obj + self._problem.n_constr, np.nan)
-            return Measured(values, seconds=failed.seconds, reason=failed.reason)
+            return Measured(self._problem.outcomes.blank(1)[0], seconds=failed.seconds, reason=failed.reason)
         if design_at_fault:
             add_note(error, f"The design was {np.array2string(task.x, threshold=40, max_line_width=10**6)}.")
         self._fatal = self._fatal or error

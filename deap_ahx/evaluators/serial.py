@@ -47,14 +47,14 @@ class Serial:
 
     def _all_at_once(self) -> Iterator[Outcome]:
         problem, tasks, started = self._problem, self._tasks, time.monotonic()
-        values = np.empty((len(tasks), problem.n_obj + problem.n_constr))
+        outputs = problem.outcomes.blank(len(tasks))
         x = np.array([task.x for task in tasks])
         try:
             with self._interrupts:
-                extras = problem.fill(argument := x.copy(), values, tasks[0].seed) or [None] * len(x)
+                extras = problem.fill(argument := x.copy(), outputs, tasks[0].seed) or [None] * len(x)
         except Exception as error:
             self.matrix_failed(error, len(tasks))
             return
         seconds, altered = (time.monotonic() - started) / len(x), not np.array_equal(argument, x)
-        for task, row, its_extras in zip(self.withdraw(), values, extras, strict=True):
+        for task, row, its_extras in zip(self.withdraw(), outputs, extras, strict=True):
             yield task, Measured(row, its_extras, seconds, altered)

@@ -25,7 +25,7 @@ class Task(NamedTuple):
 
 
 class Measured(NamedTuple):
-    values: Floats
+    outputs: Floats
     extras: dict[str, Any] | None = None
     seconds: float = math.nan
     altered: bool = False  # whether the model changed its argument
@@ -68,12 +68,13 @@ class Workers(Protocol):
 
 
 def measure(problem: Problem, task: Task) -> Measured | Failed:
-    values, started = np.empty(problem.n_obj + problem.n_constr), time.monotonic()
+    outputs = np.empty(problem.outcomes.width)
+    started = time.monotonic()
     try:
-        extras = problem.fill(argument := task.x.copy(), values, task.seed)
+        extras = problem.fill(argument := task.x.copy(), outputs, task.seed)
     except Exception as error:
         return Failed(error, time.monotonic() - started)
-    return Measured(values, extras, time.monotonic() - started, argument.tobytes() != task.x.tobytes())
+    return Measured(outputs, extras, time.monotonic() - started, argument.tobytes() != task.x.tobytes())
 
 
 def measure_in_worker(problem: Problem, task: Task) -> Measured | Failed:

@@ -1,8 +1,8 @@
 """A problem whose model takes variables by name, and returns outputs by name."""
 
 import math
-import numbers
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real as Number
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from deap_ahx.common import checks
 from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import conditions_of
 from deap_ahx.problems.constraints import bound_constraints
-from deap_ahx.problems.outputs import WrongValues, as_floats, extras_by_row, extras_of, labelled, require_labels
+from deap_ahx.problems.outputs import WrongValues, as_floats, extras_of, labelled, require_labels
 from deap_ahx.problems.problem import Problem, Seed
 from deap_ahx.problems.variables import Choice, Integer, Ordinal, Real, Variable, is_missing
 
@@ -19,7 +19,7 @@ Limits = Mapping[str, tuple[float | None, float | None]]
 
 
 class NamedProblem(Problem):
-    """See `Problem.named`. Each limit is one constraint: its excess, as a share of the limit's size."""
+    """See `Problem.named`."""
 
     plain = False
 
@@ -65,14 +65,11 @@ class NamedProblem(Problem):
         self.unordered = np.array([isinstance(kind, Choice) and not isinstance(kind, Ordinal) for kind in kinds])
         self.conditions = conditions_of(self.variables)
         self.mixtures, self.rules = bound_constraints(input_constraints or (), self.variables)
-        self.output_names = (*self.objective_names, *self.limits)
-        self._bands = [(name, *self._band(*ends)) for name, ends in self.limits.items()]
         self.equalities = {
-            name: ((low + up) / 2, (up - low) / 2)
-            for name, low, up, _ in self._bands
-            if len(set(self.limits[name])) == 1
+            limit.name: ((limit.low + limit.up) / 2, (limit.up - limit.low) / 2)
+            for limit in self.outcomes.limits
+            if limit.least == limit.most
         }
-        self._objectives = frozenset(self.objective_names)
         self._coded = [
             (name, kind.value) for name, kind in variables.items() if type(kind) is not Real or kind.log or kind.step
         ]
@@ -106,16 +103,20 @@ class NamedProblem(Problem):
         x = self.x_of(genes)
         return np.where(rounded | np.isnan(x), x, genes)
 
-    def margins(self, values: Floats, extras: Sequence[Any]) -> Floats:
-        g, lower_ends = values[:, self.n_obj :].copy(), []
-        for column, (name, low, up, size) in zip(g.T, self._bands, strict=False):
-            if name in self.limits and math.isfinite(up - low):
-                outputs = [self.outputs_of(*row).get(name) for row in zip(values, extras, strict=True)]
-                above = np.array([each is not None and _number(each) > (low + up) / 2 for each in outputs], np.bool_)
-                far_end = -column - (up - low) / size
-                lower_ends.append(np.where(above, far_end, column))
-                column[~above] = far_end[~above]
-        return np.column_stack([g, *lower_ends])
+    def masked(self, x: Floats) -> Floats:
+        """A parent that was weighed a little off its step counts as that step."""
+        for index, parent, allowed in self.conditions:
+            kind = self.variables[self.variable_names[parent]]
+            numbers = kind.numbers(kind.genes(x[:, parent])) if kind.step else x[:, parent]
+            x[~np.isin(numbers, allowed), index] = np.nan
+        return x
+
+    def design_at(self, x: Floats) -> dict[str, Any]:
+        design = self.design_of(self.genes_of(x[None])[0])
+        for (name, kind), number in zip(self.variables.items(), x.tolist(), strict=True):
+            if name in design and isinstance(kind, Real):
+                design[name] = number
+        return design
 
     def design_of(self, genes: Floats) -> dict[str, Any]:
         design = dict(zip(self.variable_names, genes.tolist(), strict=True))
@@ -155,21 +156,20 @@ class NamedProblem(Problem):
             )
         return mended[0]
 
-    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> Any:
-        if x.ndim == 2:
-            return [self.fill(design, row, seed) for design, row in zip(x, values, strict=True)]
+    def fill(self, genes: Floats, outputs: Floats, seed: Seed = None) -> Any:
+        if genes.ndim == 2:
+            return [self.fill(design, row, seed) for design, row in zip(genes, outputs, strict=True)]
         options = {"rng": np.random.default_rng(seed)} if self.stochastic else {}
-        output = self.model()(**self.design_of(x), **options)
-        return self._store_one(output if type(output) is dict else self._by_label(output), values)
-
-    def store(self, output: Any, values: Floats) -> Any:
-        """Told values may be arrays too, as `evaluate` gives them."""
-        found = labelled(output)
-        if found is None:
-            return super().store(output, values)
-        require_labels(found, self.output_names, "what was told")
-        rows = extras_by_row(found, frozenset(), len(values))
-        return [self._store_one(row or {}, its_values) for row, its_values in zip(rows, values, strict=True)]
+        output = self.model()(**self.design_of(genes), **options)
+        found = output if type(output) is dict else self._by_label(output)
+        names = self.outcomes.names
+        try:
+            measured = [_number(found[name]) for name in names]
+        except KeyError:
+            require_labels(found, names, "the model's output")
+            raise
+        outputs[:] = measured + [math.nan] * (len(outputs) - len(names))
+        return extras_of(found, names) if len(found) > len(names) else None
 
     def written(self) -> dict[str, Any]:
         """A part that the problem does not use is left out, so that adding kinds of part changes no stored identity."""
@@ -188,32 +188,15 @@ class NamedProblem(Problem):
         }
 
     def _by_label(self, output: Any) -> Mapping[Any, Any]:
+        names = self.outcomes.names
         if output is np.ma.masked or (isinstance(output, float) and math.isnan(output)):
-            return dict.fromkeys(self.output_names, math.nan)
-        if len(set(self.output_names)) == 1 and isinstance(output, numbers.Real):
-            return {self.output_names[0]: output}
-        if (found := labelled(output)) is None:
-            raise WrongValues(
-                f"the model must return a mapping with {', '.join(self.output_names)}, not {output!r:.80}"
-            )
+            return dict.fromkeys(names, math.nan)
+        if len(names) == 1 and isinstance(output, Number):
+            return {names[0]: output}
+        found = labelled(output)
+        if found is None:
+            raise WrongValues(f"the model must return a mapping with {', '.join(names)}, not {output!r:.80}")
         return found
-
-    def _store_one(self, found: Mapping[Any, Any], values: Floats) -> dict[str, Any] | None:
-        try:
-            row = [_number(found[name]) for name in self.objective_names]
-            for name, low, up, size in self._bands:
-                value = _number(found[name])
-                row.append(max(low - value, value - up) / size if math.isfinite(value) else _beyond(value, low, up))
-        except KeyError:
-            require_labels(found, self.output_names, "the model's output")
-            raise
-        values[:] = row
-        return extras_of(found, self._objectives)
-
-    def _band(self, low: float | None, up: float | None) -> tuple[float, float, float]:
-        size = max(abs(low or 0), abs(up or 0)) or 1.0
-        slack = self.equality_tolerance * size if low == up else 0.0
-        return -math.inf if low is None else low - slack, math.inf if up is None else up + slack, size
 
 
 def _number(value: Any) -> float:
@@ -223,8 +206,3 @@ def _number(value: Any) -> float:
         return float(as_floats(value).item())
     except (TypeError, ValueError):
         raise WrongValues(f"an objective or a limited output must be one number, not {value!r:.80}") from None
-
-
-def _beyond(value: float, low: float, up: float) -> float:
-    """An infinite output meets a limit that is open on its side. Anything else that is not finite is a failure."""
-    return -1.0 if value in (low, up) else math.nan

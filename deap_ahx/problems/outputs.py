@@ -1,7 +1,7 @@
 """Reading what a model returns, by position or by label."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ def store_part(output: Any, target: Floats, kind: str, option: str) -> None:
         )
 
 
-def extras_of(found: Mapping[Any, Any], taken: frozenset[str]) -> dict[str, Any] | None:
+def extras_of(found: Mapping[Any, Any], taken: Collection[str]) -> dict[str, Any] | None:
     """The other outputs of one design, as JSON can hold them."""
     extras = {
         str(label): value if type(value) in _PLAIN else plain_value(value)

@@ -1,6 +1,7 @@
 """A function to optimise, with its bounds and the meaning of its values."""
 
 import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from deap_ahx.common import checks
 from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import Condition
 from deap_ahx.problems.constraints import Rule, Simplex
+from deap_ahx.problems.outcomes import Limit, Outcomes
 from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part
 
 Seed = tuple[int, ...] | None
@@ -57,6 +59,7 @@ class Problem:
 
     # Defaults for a problem that lacks these parts, as one from an earlier release's pickle does.
     noisy = False
+    equality_tolerance = 0.0
     conditions: Sequence[Condition] = ()
     mixtures: Sequence[Simplex] = ()
     rules: Sequence[Rule] = ()
@@ -105,11 +108,10 @@ class Problem:
             repeated = next(name for name in names if names.count(name) > 1)
             raise ValueError(f"the name {repeated!r} is used twice; give each variable and objective its own")
         self._named = {"variables": variable_names is not None, "objectives": objective_names is not None}
+        self.limits: dict[str, tuple[float | None, float | None]] = {}
         self.constraint_names = tuple(self.spare_name(f"g{i + 1}") for i in range(self.n_constr))
-        self.output_names = self.objective_names + self.constraint_names
         self.gene_low, self.gene_up, self.whole = self.low, self.up, self.integer
         self.unordered = np.zeros(self.n_var, np.bool_)
-        self.limits: dict[str, tuple[float | None, float | None]] = {}
         self.equalities: dict[str, tuple[float, float]] = {}  # outputs, each with its target and tolerance
 
     @staticmethod
@@ -187,8 +189,14 @@ class Problem:
         (array([3., 4.]), array([2.]))
         """
         designs = self.read_x(x, "x", keep_shape=True)
-        values = np.empty((*designs.shape[:-1], self.n_obj + self.n_constr))
-        self.fill(self.genes_of(designs.reshape(-1, self.n_var)).reshape(designs.shape), values)
+        genes = self.genes_of(designs.reshape(-1, self.n_var))
+        outputs = self.outcomes.blank(len(genes))
+        if designs.ndim == 1:
+            self.fill(genes[0], outputs[0])
+            values = self.outcomes.values(outputs)[0]
+        else:
+            self.fill(genes, outputs)
+            values = self.outcomes.values(outputs)
         return values[..., : self.n_obj], values[..., self.n_obj :]
 
     def violation(self, x: Any) -> Floats:
@@ -211,6 +219,17 @@ class Problem:
 
     # The rest serves the engine.
 
+    @functools.cached_property
+    def outcomes(self) -> Outcomes:
+        """Without limits, each constraint is an output of its own."""
+        ends = self.limits or dict.fromkeys(self.constraint_names, (None, 0.0))
+        limits = [Limit(name, least, most, self.equality_tolerance) for name, (least, most) in ends.items()]
+        return Outcomes(self.objective_names, self.signs, limits)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own `outcomes`, since it may be changed."""
+        return {name: part for name, part in vars(self).items() if name != "outcomes"}
+
     @property
     def labels(self) -> dict[str, list[Any]]:
         """For each variable whose numbers are positions, what stands at each."""
@@ -232,16 +251,19 @@ class Problem:
 
     def with_plain_outputs(self) -> "Problem":
         """A copy with the same designs and no function, whose outputs are minimised objectives and one constraint."""
-        twin = copy.copy(self)
-        twin.function, twin.n_constr, twin.limits, twin.equalities = None, 1, {}, {}
-        twin.maximize, twin.signs = np.zeros(self.n_obj, np.bool_), np.ones(self.n_obj)
-        return twin.with_constraint_name(self.spare_name("g1"))
+        twin = self.with_constraint_name(self.spare_name("g1"))
+        twin.function = None
+        twin.n_constr = 1
+        twin.limits = {}
+        twin.equalities = {}
+        twin.maximize = np.zeros(self.n_obj, np.bool_)
+        twin.signs = np.ones(self.n_obj)
+        return twin
 
     def with_constraint_name(self, name: str) -> "Problem":
         """A copy whose only constraint has this name."""
         twin = copy.copy(self)
         twin.constraint_names = (name,)
-        twin.output_names = (*self.objective_names, name)
         return twin
 
     def masked(self, x: Floats) -> Floats:
@@ -250,17 +272,13 @@ class Problem:
             x[~np.isin(x[:, parent], numbers), index] = np.nan
         return x
 
-    def margins(self, values: Floats, extras: Sequence[Any]) -> Floats:
-        """The constraints of these rows, with a limit that has two ends as two. Their violation stays the same."""
-        return values[:, self.n_obj :]
-
     def canonical(self, genes: Floats) -> Floats:
         """Rows that are equal if the model would get the same design."""
         return genes
 
     def spare_name(self, name: str) -> str:
         """A name like this for a column of our own, which no variable or objective has."""
-        taken = name in self.objective_names or name in self.variable_names
+        taken = name in self.objective_names or name in self.variable_names or name in self.limits
         return self.spare_name(f"{name}_") if taken else name
 
     def x_of(self, genes: Floats) -> Floats:
@@ -274,9 +292,9 @@ class Problem:
         parts = zip(self.variable_names, genes.tolist(), self.integer, strict=True)
         return {name: int(gene) if whole else gene for name, gene, whole in parts}
 
-    def outputs_of(self, values: Floats, extras: dict[str, Any] | None) -> dict[str, Any]:
-        others = {self.spare_name(name): value for name, value in (extras or {}).items()}
-        return {**dict(zip(self.objective_names, values.tolist(), strict=False)), **others}
+    def design_at(self, x: Floats) -> dict[str, Any]:
+        """As `design_of`, but for a design as it was run, which may lie between a variable's steps."""
+        return self.design_of(x)
 
     def numbers_of(self, name: str, column: Any) -> Floats:
         return np.atleast_1d(checks.floats(name, column))
@@ -308,17 +326,21 @@ class Problem:
             raise WrongValues("this problem has no function; give it one, or use Optimizer's ask and tell")
         return self.function
 
-    def fill(self, x: Floats, values: Floats, seed: Seed = None) -> Any:
-        """Write the objectives, then the constraints, of genes that the function may change. Returns as `store`."""
-        function, options = self.model(), {"rng": np.random.default_rng(seed)} if self.stochastic else {}
-        if self.vectorized and x.ndim == 1:
-            return (self.store(function(x[None], **options), values[None]) or [None])[0]
-        if self.vectorized or x.ndim == 1:
-            return self.store(function(x, **options), values)
-        return [self.store(function(design, **options), row) for design, row in zip(x, values, strict=True)]
+    def fill(self, genes: Floats, outputs: Floats, seed: Seed = None) -> Any:
+        """Write the outputs of genes that the function may change. Returns any extras, as `store` does."""
+        function = self.model()
+        options = {"rng": np.random.default_rng(seed)} if self.stochastic else {}
+        if self.vectorized and genes.ndim == 1:
+            return (self.store(function(genes[None], **options), outputs[None]) or [None])[0]
+        if self.vectorized or genes.ndim == 1:
+            return self.store(function(genes, **options), outputs)
+        return [self.store(function(design, **options), row) for design, row in zip(genes, outputs, strict=True)]
 
     def store(self, output: Any, values: Floats) -> Any:
-        """Write what the function returned. Returns any extras: a dict, or for a matrix a list of them."""
+        """Write objectives and constraints that come as a plain function returns them.
+
+        Returns any extras: a dict, or for a matrix a list of them.
+        """
         if not self.n_constr:
             return self._store_part(output, values, self.objective_names)
         if isinstance(output, tuple | list) and len(output) == 2 and not self._rows_of_everything(output):

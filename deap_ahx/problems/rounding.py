@@ -1,14 +1,21 @@
 """Designs that come back from the user, perhaps rounded: whether they lie in the space, and which ones they answer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.variables import Variable
 
+# Every tolerance is relative to a variable's own range, steps or options, so that units change nothing.
 _ALWAYS_ROUNDING = 1e-3  # of a variable's range: so small a difference counts as rounding whatever the digits
 _NEVER_ROUNDING = 0.05  # of a variable's range
+_SINGLE_PRECISION = 1e-6  # of a value: what storing it as a float32 can change
+_ARITHMETIC = 1e-9  # of a step: what adding floats can change
+_PAST_THE_LAST_STEP = 0.25  # of a step: how far a weighed amount may overshoot a bound
+_MOST_OVERSHOOT = 0.01  # of the range, where steps are coarse
 _MOST_MIXTURE_ERROR = 0.03  # of the total: six shares in whole percent can be so far out
 _NEIGHBOURS = 32  # designs that round to the given one, on which a broken rule is tried
 
@@ -23,13 +30,61 @@ def accepted_genes(problem: Problem, x: Floats) -> Floats:
     return problem.genes_of(x) if problem.repair else clipped_genes(problem, x)
 
 
-def within_bounds(problem: Problem, x: Floats) -> Flags:
+def inactive_in(problem: Problem, x: Floats) -> Flags:
+    """For each value, whether its variable is inactive, as against merely missing."""
+    return np.isnan(problem.masked(np.where(np.isnan(x), -np.inf, x)))
+
+
+def can_be_suggested(problem: Problem, x: Floats) -> Flags:
     """For each value, whether its variable can take it. A continuous one may lie a hair past its bound."""
-    genes, discrete = clipped_genes(problem, x), problem.integer | problem.whole
-    nearest = problem.x_of(genes)
-    same = np.isclose(nearest, x, rtol=np.where(problem.integer, 0, 1e-6), atol=1e-12 * problem.whole, equal_nan=True)
-    near = np.abs(problem.genes_of(x) - genes) <= _ALWAYS_ROUNDING * (problem.gene_up - problem.gene_low)
-    return np.asarray(same | (near & ~discrete) | (np.isnan(nearest) & ~np.isinf(x)))
+    genes = problem.genes_of(x)
+    clipped = clipped_genes(problem, x)
+    width = problem.gene_up - problem.gene_low
+    with np.errstate(invalid="ignore"):
+        tolerance = np.where(width > 0, _ALWAYS_ROUNDING * width, _SINGLE_PRECISION * np.abs(clipped))
+        allowed = np.abs(genes - clipped) <= tolerance
+        allowed = np.where(problem.integer, (x % 1 == 0) & (problem.low <= x) & (x <= problem.up), allowed)
+        for i, kind in _on_steps(problem):
+            nearest = kind.numbers(clipped[:, i])
+            step = _step_at(kind, clipped[:, i])
+            tolerance = np.clip(_SINGLE_PRECISION * np.abs(nearest), _ARITHMETIC * step, _ALWAYS_ROUNDING * step)
+            allowed[:, i] = np.abs(x[:, i] - nearest) <= np.maximum(tolerance, 2 * np.spacing(np.abs(nearest)))
+    return np.asarray(allowed | inactive_in(problem, x))
+
+
+def counts_as_run(problem: Problem, x: Floats) -> Flags:
+    """The same for trials. Steps bind only what we suggest, so an amount weighed between two of them counts."""
+    allowed = can_be_suggested(problem, x)
+    for i, kind in _on_steps(problem):
+        if kind.step:
+            overshoot = min(_PAST_THE_LAST_STEP * kind.step, _MOST_OVERSHOOT * (kind.up - kind.low))
+            allowed[:, i] |= (kind.low - overshoot <= x[:, i]) & (x[:, i] <= kind.up + overshoot)
+    return allowed
+
+
+def faults_of(problem: Problem, x: Floats, labels: Mapping[str, list[Any]], to_suggest: bool = False) -> dict[int, str]:
+    """For each design that is not in the problem's space, why."""
+    if not len(x):
+        return {}
+    allowed = can_be_suggested(problem, x) if to_suggest else counts_as_run(problem, x)
+    faults = {}
+    for row in np.flatnonzero(~allowed.all(axis=1)).tolist():
+        i = int(allowed[row].argmin())
+        known = labels.get(problem.variable_names[i], ())
+        shown = known[int(x[row, i])] if x[row, i] in range(len(known)) else float(x[row, i])
+        faults[row] = fault_of(problem, x[row], i, shown, to_suggest)
+    bounded = np.flatnonzero(allowed.all(axis=1))
+    for row, name in zip(bounded.tolist(), broken_constraints(problem, x[bounded]), strict=True):
+        if name:
+            faults[row] = f"a design that breaks {name}"
+    return faults
+
+
+def is_beyond_repair(problem: Problem, design: Floats) -> bool:
+    """A `repair` may leave the space, but not for a value that has no gene."""
+    positions = np.array([name in problem.labels for name in problem.variable_names])
+    no_option = positions & ((design < problem.low) | (design > problem.up))
+    return bool((~np.isfinite(problem.genes_of(design[None])) | no_option | (problem.integer & (design % 1 > 0))).any())
 
 
 def broken_constraints(problem: Problem, x: Floats) -> list[str | None]:
@@ -52,15 +107,19 @@ def broken_constraints(problem: Problem, x: Floats) -> list[str | None]:
     return broken
 
 
-def fault_of(problem: Problem, design: Floats, i: int, shown: object = None) -> str:
+def fault_of(problem: Problem, design: Floats, i: int, shown: object = None, to_suggest: bool = True) -> str:
     """Says that the value at index `i` is not one that its variable can take."""
     name = problem.variable_names[i]
     if name in problem.labels:
         return f"{name} = {shown!r}, but that must be one of {problem.labels[name]!r:.200}"
     if options := getattr(getattr(problem, "variables", {}).get(name), "options", None):
         return f"{name} = {design[i]:g}, but that must be one of {options!r:.200}"
-    kind = "a whole number" if problem.integer[i] else "one of the steps" if problem.whole[i] else "a number"
-    return f"{name} = {design[i]:g}, but that must be {kind} from {problem.low[i]:g} to {problem.up[i]:g}"
+    kind = "a number"
+    if problem.integer[i]:
+        kind = "a whole number"
+    elif problem.whole[i] and to_suggest:
+        kind = "one of the steps"
+    return f"{name} = {design[i]:.12g}, but that must be {kind} from {problem.low[i]:.12g} to {problem.up[i]:.12g}"
 
 
 def matches(problem: Problem, told: Floats, asked: Floats, indices: Sequence[int]) -> list[int | None]:
@@ -78,11 +137,41 @@ def matches(problem: Problem, told: Floats, asked: Floats, indices: Sequence[int
     return found
 
 
+def _on_steps(problem: Problem) -> list[tuple[int, Variable]]:
+    """The variables whose genes count steps or numbered options, by index."""
+    indices = np.flatnonzero(problem.whole & ~problem.integer).tolist()
+    kinds = list(getattr(problem, "variables", {}).values())
+    return [(i, kinds[i]) for i in indices]
+
+
+def _step_at(kind: Variable, genes: Floats) -> Floats:
+    """The distance to the nearest other value, or the value's own size if it is the only one."""
+    if kind.step:
+        return np.full(len(genes), kind.step)
+    values = kind.numbers(np.arange(kind.gene_bounds[1] + 1))
+    if len(values) == 1:
+        return np.full(len(genes), abs(values[0]))
+    gaps = np.abs(np.diff(values))
+    return np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))[genes.astype(np.int64)]
+
+
 def _slack(problem: Problem, x: Floats) -> Floats:
-    """How far each value may lie from the one that was rounded to it: half a unit of its last digit, within limits."""
+    """How far each value may lie from the one that was meant: half a unit of its last digit, within limits."""
+    widths = np.where(problem.logarithmic, np.log(10) * np.abs(x) * (problem.gene_up - problem.gene_low), 0.0)
+    widths = np.where(problem.logarithmic, widths, problem.up - problem.low)
+    slack = _half_unit(x).clip(_ALWAYS_ROUNDING * widths, _NEVER_ROUNDING * widths)
+    weighed = ~can_be_suggested(problem, x)
+    off_step = np.abs(x - problem.x_of(clipped_genes(problem, x)))
+    return np.where(problem.integer | problem.whole, np.where(weighed, np.fmax(slack, off_step), 0.0), slack)
+
+
+def _half_unit(x: Floats) -> Floats:
+    """Of each value's last digit. It has at least two, so 30 has 0.5, and 0 may stand for anything small."""
+    size = np.abs(np.nan_to_num(x))
+    leading = 10.0 ** np.floor(np.log10(size, out=np.zeros_like(size), where=size > 0))
     half_unit = np.zeros_like(x)
-    for decimals in range(9, -1, -1):
-        half_unit[np.isclose(x.round(decimals), x, rtol=1e-12, atol=0)] = 0.5 * 10.0**-decimals
-    widths = np.where(problem.logarithmic, np.log(10) * np.abs(x), 1.0) * (problem.gene_up - problem.gene_low)
-    slack = half_unit.clip(_ALWAYS_ROUNDING * widths, _NEVER_ROUNDING * widths)
-    return np.where(problem.integer | problem.whole, 0.0, slack)
+    for digits in range(9, 0, -1):
+        unit = leading / 10**digits
+        exact = np.isclose(np.round(size / unit) * unit, size, rtol=1e-12, atol=0)
+        half_unit[exact] = unit[exact] / 2
+    return np.where(size > 0, half_unit, np.inf)

@@ -13,7 +13,7 @@ from deap_ahx.notices import Once
 from deap_ahx.problems.constraints import EXACT
 from deap_ahx.problems.outputs import WrongValues
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.rounding import clipped_genes, fault_of, within_bounds
+from deap_ahx.problems.rounding import can_be_suggested, clipped_genes, fault_of
 
 _REPAIR_ATTEMPTS = 20
 _ANCHORS = 64  # valid designs towards which an invalid one is drawn
@@ -44,17 +44,46 @@ def fixed_genes(problem: Problem, fixed: Mapping[str, Any]) -> dict[int, float]:
         if len(numbers := problem.numbers_of(name, value)) != 1 or not np.isfinite(numbers[0]):
             raise ValueError(f"fixed takes one value for {name}, not {value!r:.80}")
         x[0, indices[-1]] = numbers[0]
+    unconditional = problem.without_function()
+    unconditional.conditions = ()
     for i in indices:
-        if not within_bounds(problem, x)[0, i]:
+        if not can_be_suggested(unconditional, x)[0, i]:
             raise ValueError(f"fixed has {fault_of(problem, x[0], i)}")
     return {i: float(clipped_genes(problem, x)[0, i]) for i in indices}
 
 
+def _needed_parents(problem: Problem, fixed: Mapping[int, float]) -> dict[int, Floats]:
+    """For each variable on which a fixed one depends, the genes with which that is active."""
+    needed: dict[int, Floats] = {}
+    for index, parent, numbers in reversed(problem.conditions):  # children come before their parents
+        if index not in fixed and index not in needed:
+            continue
+        x = np.tile(problem.low, (len(numbers), 1))
+        x[:, parent] = numbers
+        genes = problem.genes_of(x)[:, parent]
+        if parent in fixed:
+            genes = genes[genes == fixed[parent]]
+        needed[parent] = np.intersect1d(genes, needed.get(parent, genes))
+        if not len(needed[parent]):
+            child_name, parent_name = problem.variable_names[index], problem.variable_names[parent]
+            raise ValueError(
+                f"the fixed values need {child_name} to be active, but leave {parent_name} no value with which it is; "
+                "fix fewer variables"
+            )
+    return needed
+
+
 class Space:
-    """All methods take genes, a design in each row. `fixed` pins the genes at some indices."""
+    """All methods take genes, a design in each row. `fixed` pins the genes at some indices, and keeps them active."""
+
+    _parents: Mapping[int, Floats] = {}  # for one from an earlier release's pickle
 
     def __init__(self, problem: Problem, fixed: Mapping[int, float] | None = None) -> None:
         self.problem, self.box, self._fixed = problem, box_of(problem), dict(fixed or {})
+        self._parents = _needed_parents(problem, self._fixed)
+        for i, genes in self._parents.items():
+            self.box.low[i] = genes.min()
+            self.box.up[i] = genes.max()
         for i, gene in self._fixed.items():
             self.box.low[i] = self.box.up[i] = gene
         self._checked = bool(problem.mixtures or problem.rules or self._fixed)
@@ -115,6 +144,9 @@ class Space:
     def _adjusted(self, genes: Floats, rng: Rng) -> Floats:
         genes, problem = genes.copy(), self.problem
         genes[:, list(self._fixed)] = list(self._fixed.values())
+        for i, allowed in self._parents.items():
+            stand_ins = allowed[genes[:, i].astype(np.int64) % len(allowed)]
+            genes[:, i] = np.where(np.isin(genes[:, i], allowed), genes[:, i], stand_ins)
         for mixture in problem.mixtures:
             x, pinned = problem.x_of(genes), [i in self._fixed for i in mixture.indices]
             active = ~np.isnan(x[:, mixture.indices])
@@ -146,6 +178,8 @@ class Space:
         columns += [[rule.allows(design) for design in designs] for rule in problem.rules]
         pinned = list(self._fixed)
         kept = np.isclose(genes[:, pinned], self.box.low[pinned], rtol=1e-12, atol=0).all(axis=1)
+        if self._parents:
+            kept &= ~np.isnan(problem.x_of(genes)[:, pinned]).any(axis=1)
         return np.column_stack([*columns, kept]).astype(np.bool_)
 
     def _found_anchors(self) -> Floats:

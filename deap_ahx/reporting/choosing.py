@@ -10,20 +10,31 @@ from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.problems.outputs import labelled
 from deap_ahx.problems.problem import Problem
 
-
-def shortfalls(f: Floats) -> Floats:
-    """From 0 at the best value of each objective to 1 at its worst."""
-    widths = np.ptp(f, axis=0)
-    return (f - f.min(axis=0)) / np.where(widths > 0, widths, 1.0)
+_DIGITS = 9  # to which shortfalls are compared, so that the rounding of a change of units settles no tie
 
 
-def compromise(f: Floats, weights: Floats) -> int:
-    """The row whose worst weighted shortfall is least."""
+def shortfalls(f: Floats, scale: Floats | None = None) -> Floats:
+    """From 0 at the best value of each objective to 1 at its worst, among the rows of `scale` if it is given."""
+    if scale is None:
+        scale = f
+    widths = np.ptp(scale, axis=0)
+    return (f - scale.min(axis=0)) / np.where(widths > 0, widths, 1.0)
+
+
+def compromise(f: Floats, weights: Floats, tried: Floats) -> int:
+    """The row whose worst weighted shortfall is least.
+
+    The ends of a front always tie on their own scale. The ranges of all that was `tried` settle that, since no order
+    of rows or objectives changes them.
+    """
     scaled = shortfalls(f)
-    return int(np.lexsort((scaled.sum(axis=1), (weights * scaled).max(axis=1)))[0])
+    worst = (weights * scaled).max(axis=1)
+    total = scaled.sum(axis=1)
+    total_among_all = shortfalls(f, np.vstack([f, tried])).sum(axis=1)
+    return int(np.lexsort(np.round([total_among_all, total, worst], _DIGITS))[0])
 
 
-def chosen_row(problem: Problem, f: Floats, weights: Any, limits: Mapping[str, Any] | None) -> int:
+def chosen_row(problem: Problem, f: Floats, tried: Floats, weights: Any, limits: Mapping[str, Any] | None) -> int:
     """The compromise among objectives in the user's units, by the user's weights and limits."""
     if not len(f):
         raise ValueError("there is no design to choose from: no evaluation has succeeded")
@@ -42,7 +53,8 @@ def chosen_row(problem: Problem, f: Floats, weights: Any, limits: Mapping[str, A
         allowed &= (low is None or values >= low) & (up is None or values <= up)
         if not allowed.any():
             raise ValueError(f"no design has {name} within {ends}; the others leave {reach.min():g} to {reach.max():g}")
-    return int(np.flatnonzero(allowed)[compromise(f[allowed] * problem.signs, shares)])
+    row = compromise(f[allowed] * problem.signs, shares / shares.max(), tried * problem.signs)
+    return int(np.flatnonzero(allowed)[row])
 
 
 def spread_places(f: Floats, count: int) -> Ints:

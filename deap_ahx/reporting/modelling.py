@@ -1,5 +1,6 @@
 """What a model of a table of trials can tell: estimates under noise, predictions, and which variables matter."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -13,6 +14,7 @@ from deap_ahx.problems.rounding import clipped_genes
 from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.surrogate.estimates import Estimator, Prediction
 from deap_ahx.surrogate.outputs import penalised, tamed
+from deap_ahx.tables.states import COMPLETE
 from deap_ahx.trials.rows import Rows
 from deap_ahx.trials.table import Trials
 
@@ -35,11 +37,11 @@ class TrialModel:
         rows = trials.rows_and_archive().evaluated().inside().in_order()
         self._has_text = bool(trials.labels) and trials.problem.plain
         self.problem = problem = _bounded(trials.problem, rows)
-        rows = rows.where(scored(rows.values, problem.signs)[1] < np.inf)
+        rows = rows.where(rows.info["state"] == COMPLETE)
         rows = rows[evenly(len(rows), _MOST_CONSIDERED)]
-        self._names = list(dict.fromkeys(problem.output_names if problem.noisy else problem.objective_names))
-        self._signs = np.append(problem.signs, np.ones(len(self._names) - problem.n_obj))
-        readings = _outputs(problem, rows, self._names) * self._signs
+        self._columns = rows.outcomes.modelled(rows.outputs)[: None if problem.noisy else problem.n_obj]
+        self._signs = np.append(problem.signs, np.ones(len(self._columns) - problem.n_obj))
+        readings = _finite(rows.outcomes.with_excesses(rows.outputs)[:, self._columns]) * self._signs
         usable = ~penalised(readings)
         self.rows, self._readings = rows.where(usable), readings[usable]
         self._genes = clipped_genes(problem, self.rows.x)
@@ -92,13 +94,9 @@ class TrialModel:
             mean, std = self._pooled(self._fit[1].predict(self._genes[firsts]), firsts, used)
         else:  # nothing says yet how large the noise is
             mean = np.array([self._readings[self._designs == self._designs[i]].mean(axis=0) for i in firsts])
-            mean, std = mean.reshape(-1, len(self._names)), np.full((len(firsts), len(self._names)), np.nan)
-        rows, values = self.rows[firsts], np.empty((len(firsts), problem.n_obj + problem.n_constr))
-        limited = problem.store(dict(zip(self._names, (mean * self._signs).T, strict=True)), values) or [None] * len(
-            rows
-        )
-        extras = [{**(old or {}), **(new or {})} or None for old, new in zip(rows.all_extras(), limited, strict=True)]
-        return Rows(rows.x, values, extras if any(extras) else (), rows.info), std[:, : problem.n_obj]
+            mean, std = mean.reshape(-1, len(self._columns)), np.full((len(firsts), len(self._columns)), np.nan)
+        rows = self.rows[firsts]
+        return dataclasses.replace(rows, outputs=self._as_outputs(mean)), std[:, : problem.n_obj]
 
     def importance(self) -> Floats:
         """Total Sobol indices by Jansen's estimator, a row for each objective."""
@@ -147,10 +145,14 @@ class TrialModel:
 
     def _promising(self, rows: Ints, widely: Ints) -> Ints:
         """The best rows by a first model. Chosen by their own readings, they would be the luckiest."""
-        problem, values = self.problem, np.empty((len(rows), self.problem.n_obj + self.problem.n_constr))
-        outputs = self._estimator(widely).median(self._genes[rows]) * self._signs
-        problem.store(dict(zip(self._names, outputs.T, strict=True)), values)
-        return rows[best_by_crowding(*scored(values, problem.signs), _MOST_ROWS // 2)[0]]
+        outputs = self._as_outputs(self._estimator(widely).median(self._genes[rows]))
+        values = self.rows.outcomes.values(outputs)
+        return rows[best_by_crowding(*scored(values, self.problem.signs), _MOST_ROWS // 2)[0]]
+
+    def _as_outputs(self, predicted: Floats) -> Floats:
+        outputs = self.rows.outcomes.blank(len(predicted))
+        outputs[:, self._columns] = predicted * self._signs
+        return outputs
 
     def _pooled(self, prediction: Prediction, firsts: Ints, used: Ints) -> Prediction:
         """Update each design's estimate with those of its readings that the model has not seen."""
@@ -198,16 +200,10 @@ def _bounded(problem: Problem, rows: Rows) -> Problem:
     return Problem(None, low, up, n_obj=problem.n_obj, n_constr=problem.n_constr, maximize=problem.maximize, **names)
 
 
-def _outputs(problem: Problem, rows: Rows, names: list[str]) -> Floats:
-    """As the model gave them. An infinite one that meets its limit counts as the most extreme finite one."""
-    if problem.plain or len(names) == problem.n_obj:
-        columns = list(rows.values.T[: len(names)])
-    else:
-        limited = [
-            np.array([(each or {})[name] for each in rows.all_extras()], float) for name in names[problem.n_obj :]
-        ]
-        columns = [*rows.values.T[: problem.n_obj], *limited]
-    finite = [each[np.isfinite(each)] for each in columns]
-    return np.column_stack(
-        [a.clip(b.min(), b.max()) if len(b) else np.sign(a) for a, b in zip(columns, finite, strict=True)]
-    )
+def _finite(readings: Floats) -> Floats:
+    """An infinite reading, which has met its limit, counts as the most extreme finite one."""
+    columns = []
+    for column in readings.T:
+        finite = column[np.isfinite(column)]
+        columns.append(column.clip(finite.min(), finite.max()) if len(finite) else np.sign(column))
+    return np.column_stack(columns)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -12,21 +13,22 @@ from numpy.typing import ArrayLike
 
 from deap_ahx.common import checks
 from deap_ahx.common.arrays import Floats
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
 from deap_ahx.pareto.indicators import best_places
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.rounding import within_bounds
+from deap_ahx.problems.rounding import counts_as_run
 from deap_ahx.reporting import summary
 from deap_ahx.reporting.choosing import chosen_row, spread_places
 from deap_ahx.reporting.page import write_page
 from deap_ahx.reporting.page.contents import of_trials
 from deap_ahx.reporting.plots import plot_front
+from deap_ahx.storage import journal, pickles
+from deap_ahx.storage.legacy import pickles as legacy
 from deap_ahx.tables.writing import write_columns
-from deap_ahx.trials.columns import design_columns
+from deap_ahx.trials.columns import all_columns, extra_names, output_columns
 from deap_ahx.trials.history import Snapshot
-from deap_ahx.trials.log import Log
-from deap_ahx.trials.rows import Rows, joined
+from deap_ahx.trials.log import RESERVED, Log
+from deap_ahx.trials.rows import Rows, Saved, joined
 from deap_ahx.trials.table import Trials
 
 if TYPE_CHECKING:
@@ -69,8 +71,8 @@ class Result:
     label: str
     """What ran, in a few words."""
     stopped_by: str | None
-    """Why the run ended: "evaluations", "seconds", "converged", "callback", "exhausted" if every design was tried,
-    or "stalled" if no new design could be found. None if it has not ended."""
+    """Why the run ended: "evaluations", "seconds", "converged", "callback", "exhausted" if every design was tried
+    or abandoned, or "stalled" if no new design could be found. None if it has not ended."""
     snapshots: Sequence[Snapshot]
     generations: float | None  # if the user chose the population
     candidates: Rows  # of which the front is the best
@@ -108,7 +110,7 @@ class Result:
     @functools.cached_property
     def violation(self) -> float:
         """By how much the designs miss the constraints; 0 if they meet them."""
-        return float(scored(self.rows.values, self.problem.signs)[1].min(initial=np.inf))
+        return float(self.rows.scores()[1].min(initial=np.inf))
 
     @property
     def feasible(self) -> bool:
@@ -118,9 +120,16 @@ class Result:
     @functools.cached_property
     def designs(self) -> list[dict[str, Any]]:
         """For each row of `x`, its active variables, objectives, limited outputs and extras by name."""
-        problem, rows = self.problem, self.rows
-        parts = zip(problem.genes_of(rows.x), rows.values, rows.all_extras(), strict=True)
-        return [problem.design_of(genes) | problem.outputs_of(values, extras) for genes, values, extras in parts]
+        rows = self.rows
+        outputs = {name: column.tolist() for name, column in self._shown_outputs().items()}
+        shown = extra_names(self.problem, rows)
+        designs = []
+        for i, extras in enumerate(rows.all_extras()):
+            design = self.problem.design_at(rows.x[i])
+            design |= {name: column[i] for name, column in outputs.items() if not math.isnan(column[i])}
+            design |= {shown[name]: cell for name, cell in (extras or {}).items()}
+            designs.append(design)
+        return designs
 
     @functools.cached_property
     def archive(self) -> "Result":
@@ -149,7 +158,7 @@ class Result:
         >>> from deap_ahx import optimize
         >>> x, f = optimize("zdt1", max_evaluations=1000, seed=1).best()
         """
-        row = chosen_row(self.problem, self.f, weights, limits)
+        row = self._chosen_row(weights, limits)
         return self.x[row].copy(), self.f[row].copy()
 
     def best_design(self, weights: Weights = None, *, limits: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -168,7 +177,7 @@ class Result:
         >>> result.best_design({"f1": 3})["f1"] <= result.best_design()["f1"]
         True
         """
-        return dict(self.designs[chosen_row(self.problem, self.f, weights, limits)])
+        return dict(self.designs[self._chosen_row(weights, limits)])
 
     def spread(self, k: int) -> "Result":
         """The same result with `k` designs that stand for its front, the best in each objective among them.
@@ -201,7 +210,7 @@ class Result:
         x = problem.masked(problem.read_x(designs, "designs"))
         if not np.isfinite(genes := problem.genes_of(x)).all() or np.isnan(x[~np.isnan(problem.x_of(genes))]).any():
             raise ValueError(f"designs must give each active variable a value that it can take, not {designs!r:.200}")
-        if not (within := within_bounds(problem, x)).all():
+        if not (within := counts_as_run(problem, x)).all():
             name = problem.variable_names[within.all(axis=0).argmin()]
             warn(f"a design has a value of {name} that the problem does not allow, so its prediction may be far off")
         prediction = self._model.predict(genes)
@@ -272,13 +281,29 @@ class Result:
     def _repr_html_(self) -> str:
         return summary.as_html(self)
 
+    def __getstate__(self) -> Saved:
+        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        state["snapshots"] = [tuple(snapshot) for snapshot in self.snapshots]
+        state["candidates"] = self.candidates.saved()
+        return {"version": journal.VERSION, **state}
+
+    def __setstate__(self, state: Saved) -> None:
+        if "version" in state:
+            pickles.require_known_version(state, "result")
+        else:
+            state = legacy.result(state)
+        fields = {field.name: state[field.name] for field in dataclasses.fields(self)}
+        fields["snapshots"] = [Snapshot(*snapshot) for snapshot in state["snapshots"]]
+        fields["candidates"] = Rows.restored(state["trials"].problem.outcomes, state["candidates"])
+        vars(self).update(fields)
+
     # The rest serves the engine.
 
     @functools.cached_property
     def rows(self) -> Rows:
         """Those of `x` and `f`."""
         problem = self.problem
-        best = (self._estimates[0] if problem.noisy else self.candidates).best(problem.signs)
+        best = (self._estimates[0] if problem.noisy else self.candidates).best()
         best = best[np.lexsort(best.values[:, : problem.n_obj].T[::-1])]
         if self.most is None:
             return best
@@ -286,21 +311,26 @@ class Result:
 
     def columns(self) -> dict[str, Any]:
         problem = self.problem
-        columns = design_columns(problem, self.rows, self.trials.labels)
+        columns = all_columns(problem, self.rows, self.trials.labels, RESERVED)
+        for name in output_columns(self.rows).keys() - self._shown_outputs().keys():
+            del columns[name]
         if problem.n_constr:
             columns[problem.spare_name("violation")] = np.full(len(self), self.violation)
         for name, errors in zip(problem.objective_names, self.stderr.T, strict=True) if problem.noisy else ():
             columns[problem.spare_name(f"{name}_stderr")] = errors
         return columns
 
-    def checked(self, last_error: str | None) -> "Result":
-        """This result, after a warning if it is of no use."""
-        if self.evaluations and self.failures == self.evaluations and not len(self):
-            cause = f" The last error: {last_error}" if last_error else ""
-            warn(f"all {self.evaluations:,} evaluations failed.{cause}")
-        elif self.stopped_by and len(self) and not self.feasible:
-            warn("no design met the constraints; the result holds the least violating")
-        return self
+    def _shown_outputs(self) -> dict[str, Floats]:
+        """Constraints that have only a number, and excesses, are left to the table of trials."""
+        problem = self.problem
+        columns = output_columns(self.rows)
+        return {name: columns[name] for name in [*problem.objective_names, *problem.limits]}
+
+    def _chosen_row(self, weights: Weights, limits: Mapping[str, Any] | None) -> int:
+        problem = self.problem
+        tried = self._estimates[0] if problem.noisy else self.trials.store.candidates()
+        usable = tried.scores()[1] < np.inf
+        return chosen_row(problem, self.f, tried.values[usable, : problem.n_obj], weights, limits)
 
     @functools.cached_property
     def _model(self) -> "TrialModel":

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from deap_ahx.common.arrays import Ints
+from deap_ahx.common.arrays import Floats, Ints, first_occurrences
 from deap_ahx.kernels.crowding import best_by_crowding
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.kernels.variation import Box
 from deap_ahx.notices import Once
+from deap_ahx.pareto.indicators import best_places
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import spread_over
 from deap_ahx.search.evolution import Evolution
-from deap_ahx.search.protocol import Proposals, Request, no_plans
+from deap_ahx.search.protocol import Proposals, Request, Scored, no_plans, stacked
 from deap_ahx.search.screening import QUICK, THOROUGH, InnerRun, Round
 from deap_ahx.search.settings import Settings
 from deap_ahx.surrogate.encoding import Encoding
@@ -18,7 +19,7 @@ from deap_ahx.surrogate.gaussian_process import one_thread
 from deap_ahx.surrogate.models import Learnt, first_guess, learn, noise_evidence, restretched
 from deap_ahx.surrogate.surrogate import Observations, Surrogate
 from deap_ahx.trials.noise import ADVICE
-from deap_ahx.trials.rows import Rows, Saved, joined
+from deap_ahx.trials.rows import Rows, Saved, no_rows
 
 _BEST, _LATEST, _EARLIEST = 130, 60, 20  # rows that the model learns from; the earliest span the whole box
 _MOST_OUTSIDE = 60  # further rows, from beyond the space
@@ -44,8 +45,8 @@ class Assisted:
         self.pop_size, self._problem, self._settings, self._signs = settings.pop_size, problem, settings, problem.signs
         self._evolution, self._encoding = evolution, Encoding(problem)
         self._runs = InnerRun(problem.n_obj, settings.crossover, box), InnerRun(1, settings.crossover, box)
-        self._front = Rows(np.empty((0, problem.n_var)), np.empty((0, problem.n_obj + problem.n_constr)))
-        self._known = self._outside = self._with_margins(self._front)
+        self._front = Scored(np.empty((0, problem.n_var)), np.empty((0, problem.outcomes.n_values)))
+        self._known = self._outside = _with_margins(self._front.genes, no_rows(problem.n_var, problem.outcomes))
         self._learnt: dict[int, Learnt] = {}
         self._told = self._fresh_fit_at = 0
         self._handed_over = False
@@ -58,8 +59,8 @@ class Assisted:
         for evolution in self._evolution, *(run.evolution for run in self._runs):
             evolution.prepare()
 
-    def population(self) -> Rows:
-        return self._evolution.population() if self._handed_over or not len(self._front) else self._front
+    def population(self) -> Scored:
+        return self._evolution.population() if self._handed_over or not len(self._front.genes) else self._front
 
     def propose(self, request: Request) -> Proposals:
         self._handed_over |= request.pace.begun >= self._settings.assisted
@@ -70,24 +71,26 @@ class Assisted:
                 request, np.random.default_rng([self._settings.seed, _SEARCH_STREAM, request.serial])
             )
 
-    def admit(self, rows: Rows, plans: Ints) -> None:
-        self._evolution.admit(rows, plans)
+    def admit(self, genes: Floats, rows: Rows, plans: Ints) -> None:
+        self._evolution.admit(genes, rows, plans)
         self._told += len(rows)
         if not self._handed_over:
-            front = joined([self._front, Rows(rows.x, rows.values)]).best(self._signs)
-            known = joined([self._known, self._with_margins(rows)])
-            self._front = front[self._best(front, _MOST_ON_FRONT)]
-            kept = np.union1d(self._best(known, _BEST), np.arange(min(len(known), _EARLIEST)))
-            self._known = known[np.union1d(kept, np.setdiff1d(np.arange(len(known)), kept)[-_LATEST:])]
+            front = stacked([self._front, Scored(genes, rows.values)])
+            front = front.take(best_places(*scored(front.values, self._signs)))
+            front = front.take(first_occurrences(front.genes))
+            known = stacked([self._known, _with_margins(genes, rows)])
+            self._front = front.take(self._best(front, _MOST_ON_FRONT))
+            kept = np.union1d(self._best(known, _BEST), np.arange(min(len(known.genes), _EARLIEST)))
+            self._known = known.take(np.union1d(kept, np.setdiff1d(np.arange(len(known.genes)), kept)[-_LATEST:]))
 
-    def observe(self, rows: Rows) -> None:
-        rows = rows.where(np.asarray(np.isfinite(rows.x).all(axis=1)))
-        self._outside = joined([self._outside, self._with_margins(rows)])[-_MOST_OUTSIDE:]
+    def observe(self, genes: Floats, rows: Rows) -> None:
+        usable = _with_margins(genes, rows).take(np.asarray(np.isfinite(genes).all(axis=1)))
+        self._outside = stacked([self._outside, usable]).take(slice(-_MOST_OUTSIDE, None))
 
     def saved(self) -> Saved:
         tables = {"known": self._known, "front": self._front, "outside": self._outside}
         own = {
-            **{key: {"x": rows.x, "values": rows.values} for key, rows in tables.items()},
+            **{key: {"x": rows.genes, "values": rows.values} for key, rows in tables.items()},
             "told": self._told,
             "fresh_fit_at": self._fresh_fit_at,
             "handed_over": self._handed_over,
@@ -99,7 +102,9 @@ class Assisted:
     def restore(self, saved: Saved) -> None:
         self._evolution.restore(saved)
         own = saved["assisted"]
-        self._known, self._front, self._outside = (Rows(**own[key]) for key in ("known", "front", "outside"))
+        self._known, self._front, self._outside = (
+            Scored(own[key]["x"], own[key]["values"]) for key in ("known", "front", "outside")
+        )
         self._told, self._fresh_fit_at, self._handed_over = own["told"], own["fresh_fit_at"], own["handed_over"]
         self._encoding = self._encoding.with_stretches(own["stretches"])
         self._learnt = {i: Learnt(np.array(hyperparameters), warp) for i, hyperparameters, warp in own["learnt"]}
@@ -109,23 +114,25 @@ class Assisted:
         # One more design tells a model less and less, so later rounds share one among several.
         count = max(request.wanted, self._settings.batch_size, 1 if thorough else min(1 + self._told // 60, 5))
         first = min(max(_FIRST_DESIGNS, problem.n_var // 2), 2 * problem.n_var + 2, pace.budget // 2)
-        missing, left = first - self._told - len(self._outside) - len(request.pending), pace.budget - pace.begun
-        rows = joined([self._known, self._outside])
-        seen = Observations(rows.x, rows.values[:, : problem.n_obj] * self._signs, rows.values[:, problem.n_obj :])
+        missing, left = first - self._told - len(self._outside.genes) - len(request.pending), pace.budget - pace.begun
+        rows = stacked([self._known, self._outside])
+        seen = Observations(rows.genes, rows.values[:, : problem.n_obj] * self._signs, rows.values[:, problem.n_obj :])
         if missing > 0 or len(seen.genes) < _LEAST_SUCCESSES:
             count = min(max(missing, count), left)
             strata = rng.permuted(np.tile(np.arange(count), (problem.n_var, 1)), axis=1).T  # a Latin hypercube
             return Proposals(
                 spread_over(request.space.box, (strata + rng.random(strata.shape)) / count), no_plans(count)
             )
-        seen.violation[np.flatnonzero(seen.good) >= len(self._known)] = np.finfo(np.float32).max  # never on the front
+        seen.violation[np.flatnonzero(seen.good) >= len(self._known.genes)] = np.finfo(
+            np.float32
+        ).max  # never on the front
         model = self._model(seen, thorough)
         front_f, violation = scored(self._front.values, self._signs)
-        unseen = front_f[violation == 0][: 0 if self._told == len(self._known) else None]
+        unseen = front_f[violation == 0][: 0 if self._told == len(self._known.genes) else None]
         taken = (
-            self._known.x[:0]
+            self._known.genes[:0]
             if problem.noisy and not self._settings.unique
-            else np.vstack([self._known.x, request.pending])
+            else np.vstack([self._known.genes, request.pending])
         )
         round_ = Round(model, request.space, self._runs, THOROUGH if thorough else QUICK, rng)
         x = round_.pick(min(count, left), unseen, request.pending, taken)
@@ -166,12 +173,12 @@ class Assisted:
                     f"designs that are alike give different values of {name}. If that is noise, {ADVICE}"
                 )
 
-    def _with_margins(self, rows: Rows) -> Rows:
-        """A limit with two ends becomes two constraints, each as smooth as the output itself."""
-        return Rows(
-            rows.x,
-            np.hstack([rows.values[:, : self._problem.n_obj], self._problem.margins(rows.values, rows.all_extras())]),
-        )
+    def _best(self, designs: Scored, count: int) -> Ints:
+        if not len(designs.genes):
+            return np.arange(0)
+        return np.sort(best_by_crowding(*scored(designs.values, self._signs), count)[0])
 
-    def _best(self, rows: Rows, count: int) -> Ints:
-        return np.sort(best_by_crowding(*scored(rows.values, self._signs), count)[0]) if len(rows) else np.arange(0)
+
+def _with_margins(genes: Floats, rows: Rows) -> Scored:
+    outcomes = rows.outcomes
+    return Scored(genes, np.hstack([rows.values[:, : outcomes.n_obj], outcomes.margins(rows.outputs, rows.values)]))

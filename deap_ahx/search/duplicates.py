@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,7 +24,7 @@ class DuplicateFilter:
 
     def __init__(self, space: Space, rng: Rng) -> None:
         self._space, self._rng, self._size = space, rng, space.size()
-        self._seen: dict[bytes, None] = {}
+        self._seen: Counter[bytes] = Counter()  # how many trials have each design
         self._counted = 0  # first points of the box that are known to lead to no new design
         self._ending: str | None = None
 
@@ -33,7 +34,16 @@ class DuplicateFilter:
         return "exhausted" if len(self._seen) >= self._size else self._ending
 
     def note(self, designs: Floats) -> None:
-        self._seen.update(dict.fromkeys(self._digests(designs)))
+        self._seen.update(self._digests(designs))
+
+    def forget(self, design: Floats) -> None:
+        """A trial no longer has this design. Unless another has, it may be proposed again."""
+        (digest,) = self._digests(design[None])
+        self._seen[digest] -= 1
+        if self._seen[digest] <= 0:
+            del self._seen[digest]
+            self._counted = 0
+            self._ending = None
 
     def claim(self, design: Floats, space: Space) -> bool:
         """Record `design`, first changing it within `space` if it is a repeat. False if no new design is found."""
@@ -53,12 +63,13 @@ class DuplicateFilter:
 
     def saved(self) -> Saved:
         return {
-            "digests": np.frombuffer(b"".join(self._seen), np.uint8).reshape(-1, _DIGEST_BYTES),
+            "digests": np.frombuffer(b"".join(self._seen.elements()), np.uint8).reshape(-1, _DIGEST_BYTES),
             "ending": self._ending,
         }
 
     def restore(self, saved: Saved) -> None:
-        self._seen, self._ending = dict.fromkeys(row.tobytes() for row in saved["digests"]), saved["ending"]
+        self._seen = Counter(row.tobytes() for row in saved["digests"])
+        self._ending = saved["ending"]
 
     def _drawn(self, space: Space) -> Iterator[Floats]:
         """Random points, half of whose genes crowd towards a bound, where a catalogue's sizes are often dense."""
@@ -71,7 +82,8 @@ class DuplicateFilter:
     def _add_first_new(self, candidates: Floats, design: Floats) -> bool:
         for candidate, digest in zip(candidates, self._digests(candidates), strict=True):
             if digest not in self._seen:
-                design[:], self._seen[digest] = candidate, None
+                design[:] = candidate
+                self._seen[digest] = 1
                 return True
         return False
 

@@ -7,7 +7,7 @@ import numpy as np
 from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.variation import Box
 from deap_ahx.problems.problem import Problem
-from deap_ahx.search.protocol import CORRECTIONS, Proposals, Request, Search, no_plans
+from deap_ahx.search.protocol import CORRECTIONS, Proposals, Request, Scored, Search, no_plans
 from deap_ahx.trials.rows import Rows, Saved
 
 _MOST_CORRECTIONS = 6  # of one child
@@ -31,7 +31,7 @@ class Correcting:
     def prepare(self) -> None:
         self._search.prepare()
 
-    def population(self) -> Rows:
+    def population(self) -> Scored:
         return self._search.population()
 
     def propose(self, request: Request) -> Proposals:
@@ -42,20 +42,21 @@ class Correcting:
         plans, self._due_plans = self._due_plans[:count], self._due_plans[count:]
         return Proposals(x, plans)
 
-    def observe(self, rows: Rows) -> None:
-        self._search.observe(rows)
+    def observe(self, genes: Floats, rows: Rows) -> None:
+        self._search.observe(genes, rows)
 
-    def admit(self, rows: Rows, plans: Ints) -> None:
-        self._search.admit(rows, plans)
-        rows, plans = rows[-_REMEMBERED:], plans[-_REMEMBERED:]
-        misses = self._misses_of(rows)
+    def admit(self, genes: Floats, rows: Rows, plans: Ints) -> None:
+        self._search.admit(genes, rows, plans)
+        genes = genes[-_REMEMBERED:]
+        plans = plans[-_REMEMBERED:]
+        misses = self._misses_of(rows[-_REMEMBERED:])
         known = np.isfinite(misses).all(axis=1)
-        self._x = np.vstack([self._x, rows.x[known]])[-_REMEMBERED:]
+        self._x = np.vstack([self._x, genes[known]])[-_REMEMBERED:]
         self._misses = np.vstack([self._misses, misses[known]])[-_REMEMBERED:]
         unmet = (np.abs(misses) > [slack for _, slack in self._problem.equalities.values()]).any(axis=1)
         for row in np.flatnonzero(known & unmet & (plans[:, CORRECTIONS] < _MOST_CORRECTIONS)):
-            corrected = self._corrected(rows.x[row], misses[row])
-            if not np.array_equal(corrected, rows.x[row]):
+            corrected = self._corrected(genes[row], misses[row])
+            if not np.array_equal(corrected, genes[row]):
                 self._due, self._due_plans = np.vstack([self._due, corrected]), np.vstack([self._due_plans, plans[row]])
                 self._due_plans[-1, CORRECTIONS] += 1
 
@@ -70,10 +71,14 @@ class Correcting:
 
     def _misses_of(self, rows: Rows) -> Floats:
         """By how much each output exceeds its target, with the sign that its constraint has lost."""
-        outputs = [self._problem.outputs_of(*row) for row in zip(rows.values, rows.all_extras(), strict=True)]
-        targets = self._problem.equalities
-        found = np.array([[output.get(name, math.nan) for name in targets] for output in outputs], np.float64)
-        return found.reshape(len(rows), len(targets)) - [target for target, _ in targets.values()]
+        misses = []
+        for name, (target, _) in self._problem.equalities.items():
+            if name in rows.outcomes.names:
+                column = rows.outputs[:, rows.outcomes.names.index(name)]
+            else:  # a problem from pymoo states its constraints itself, and notes this beside them
+                column = np.array([(extras or {}).get(name, math.nan) for extras in rows.all_extras()], np.float64)
+            misses.append(column - target)
+        return np.column_stack(misses)
 
     def _corrected(self, x: Floats, miss: Floats) -> Floats:
         box, offsets = self._box, (self._x - x) / self._widths

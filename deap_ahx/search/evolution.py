@@ -1,6 +1,6 @@
 """The evolutionary search: a scheme and a crossover in the compiled loop."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from deap_ahx.schemes import registry
 from deap_ahx.schemes.pool import MEMBERS
 from deap_ahx.search import buffer, loop
 from deap_ahx.search.loop import ALLOWANCE, BUDGET, PAUSE_AT, PLANNED, SPENT
-from deap_ahx.search.protocol import LOCAL, MOVE, Pace, Proposals, Request, no_plans
+from deap_ahx.search.protocol import LOCAL, MOVE, Pace, Proposals, Request, Scored, no_plans
 from deap_ahx.search.settings import Settings
 from deap_ahx.search.stored_state import stored_arrays
 from deap_ahx.trials.history import Snapshot
@@ -23,12 +23,18 @@ from deap_ahx.trials.rows import Extras, Rows, Saved
 _BUFFER_BYTES = 500_000  # small enough to stay in the processor's cache
 
 
+class Evaluations(NamedTuple):
+    genes: Floats
+    outputs: Floats
+    extras: Sequence[Extras]  # one for each, or none at all
+    seconds: Floats
+
+
 class Buffered(NamedTuple):
-    admitted: Rows
+    admitted: Evaluations
     snapshots: list[Snapshot]
-    cut_short: Rows  # the evaluated and then the other children of an unfinished batch
-    plans: Ints  # of those
-    seconds: Floats  # of the admitted children, then of the other evaluated ones
+    cut_short: Proposals  # the children of an unfinished batch
+    evaluated: Evaluations  # the first of those
 
 
 class Evolution:
@@ -69,6 +75,7 @@ class Evolution:
         self.tally, self.buffer = workspace.tally, workspace.buffer
         self._buffer_extras: list[Extras] = []  # of the buffer, then of the children that have values
         self.buffer_seconds: list[float] = []  # likewise, if Python makes the evaluations
+        self.buffer_outputs: list[Floats] = []  # likewise, if they are not the values themselves
         self._balanced = balanced
         self._initial_count = 0  # children that wait until there is a whole first population
         self._objective: Objective | None = None
@@ -96,17 +103,20 @@ class Evolution:
         self.tally[PLANNED] = 0
         return Proposals(self.offspring()[0][:count].copy(), self._plans(count))
 
-    def observe(self, rows: Rows) -> None:
+    def observe(self, genes: Floats, rows: Rows) -> None:
         """A population learns only from its members."""
 
-    def admit(self, rows: Rows, plans: Ints) -> None:
+    def admit(self, genes: Floats, rows: Rows, plans: Ints) -> None:
+        self.compete(Scored(genes, rows.values), plans)
+
+    def compete(self, children: Scored, plans: Ints) -> None:
         pool, (x, values, known), start = self._pool, self.offspring(), 0
-        while start < len(rows):
+        while start < len(plans):
             room = len(known) if plans[start, MOVE] < 0 else self.pop_size - self._initial_count
-            given = slice(start, min(start + room, len(rows)))
+            given = slice(start, min(start + room, len(plans)))
             start, count = given.stop, self._initial_count + given.stop - given.start
             indices = slice(self._initial_count, count)
-            x[indices], values[indices], known[:count] = rows.x[given], rows.values[given], True
+            x[indices], values[indices], known[:count] = children.genes[given], children.values[given], True
             pool.parents[indices] = plans[given, :MAX_PARENTS]
             pool.moves[indices], pool.local[indices] = plans[given, MOVE], plans[given, LOCAL]
             self._initial_count = count if count < self.pop_size and not self.started else 0
@@ -117,10 +127,10 @@ class Evolution:
                 next(self.steps(self._objective))
                 buffer.clear(self.buffer)
 
-    def population(self) -> Rows:
+    def population(self) -> Scored:
         first = self._pool.first_child
         rows = slice(first, first + self._initial_count) if self._initial_count else slice(self._pool.counts[MEMBERS])
-        return Rows(self._workspace.x[rows], self._workspace.values[rows])
+        return Scored(self._workspace.x[rows], self._workspace.values[rows])
 
     def steps(self, objective: Objective | None) -> Iterator[int]:
         """The loop, with `objective` inside it. See `loop.steps`."""
@@ -148,20 +158,38 @@ class Evolution:
         self.tally[SPENT], self.tally[BUDGET], self._workspace.time_share[0] = pace
         self.tally[ALLOWANCE] = 0
 
-    def empty_buffer(self) -> Buffered:
-        (x, values, known), extras = self.offspring(), self._buffer_extras
-        buffered, planned = int(self.buffer.tally[buffer.CHILDREN]), int(self.tally[PLANNED])
-        snapshots = buffer.snapshots_of(self.buffer, self._pool.signs)
-        buffer.clear(self.buffer)
-        self.tally[PLANNED], self._buffer_extras = 0, []
+    def empty_buffer(self, n_outputs: int) -> Buffered:
+        x, values, known = self.offspring()
+        buffered = int(self.buffer.tally[buffer.CHILDREN])
+        planned = int(self.tally[PLANNED])
         evaluated = int(known[:planned].sum())
-        extras += [None] * (buffered + planned - len(extras) if extras else 0)
-        admitted = Rows(self.buffer.x[:buffered], self.buffer.values[:buffered], extras[:buffered])
-        cut_short = Rows(x[:planned].copy(), values[:evaluated].copy(), extras[buffered : buffered + evaluated])
-        seconds = np.full(buffered + evaluated, np.nan)
-        seconds[: len(self.buffer_seconds)] = self.buffer_seconds[: len(seconds)]
+        total = buffered + evaluated
+        snapshots = buffer.snapshots_of(self.buffer, self._pool.signs)
+
+        admitted_outputs = self.buffer.values[:buffered]
+        evaluated_outputs = values[:evaluated].copy()
+        if self.buffer_outputs or not total:
+            outputs = np.reshape(self.buffer_outputs[:total], (total, n_outputs))
+            admitted_outputs = outputs[:buffered]
+            evaluated_outputs = outputs[buffered:]
+        extras = self._buffer_extras
+        if extras:
+            extras += [None] * (total - len(extras))
+        seconds = np.full(total, np.nan)
+        seconds[: len(self.buffer_seconds)] = self.buffer_seconds[:total]
+
+        buffer.clear(self.buffer)
+        self.tally[PLANNED] = 0
+        self._buffer_extras = []
         self.buffer_seconds.clear()
-        return Buffered(admitted, snapshots, cut_short, self._plans(planned), seconds)
+        self.buffer_outputs.clear()
+        cut_short = Proposals(x[:planned].copy(), self._plans(planned))
+        return Buffered(
+            Evaluations(self.buffer.x[:buffered], admitted_outputs, extras[:buffered], seconds[:buffered]),
+            snapshots,
+            cut_short,
+            Evaluations(cut_short.genes[:evaluated], evaluated_outputs, extras[buffered:total], seconds[buffered:]),
+        )
 
     def saved(self) -> Saved:
         return {"initial_count": self._initial_count, **self._arrays()}

@@ -1,10 +1,11 @@
 """What a run asks of a search. Designs are genes, one a row."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats, Ints
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.variation import MAX_PARENTS
 from deap_ahx.problems.space import Space
 from deap_ahx.trials.rows import Rows, Saved
@@ -28,9 +29,24 @@ class Request(NamedTuple):
 
 
 class Proposals(NamedTuple):
-    x: Floats
+    genes: Floats
     plans: Ints
     settled: bool = False  # whether they have been made valid already, and must be evaluated just as they are
+
+
+class Scored(NamedTuple):
+    """Designs as a search holds them."""
+
+    genes: Floats
+    values: Floats  # objectives in the user's units, then constraints
+
+    def take(self, rows: Ints | Flags | slice) -> "Scored":
+        return Scored(self.genes[rows], self.values[rows])
+
+
+def stacked(parts: Iterable[Scored]) -> Scored:
+    genes, values = zip(*parts, strict=True)
+    return Scored(np.vstack(genes), np.vstack(values))
 
 
 def no_plans(count: int) -> Ints:
@@ -48,12 +64,12 @@ class Search(Protocol):
         """Compile, so that no clock counts it."""
 
     def propose(self, request: Request) -> Proposals: ...
-    def admit(self, rows: Rows, plans: Ints) -> None:
+    def admit(self, genes: Floats, rows: Rows, plans: Ints) -> None:
         """Learn from any number of evaluated designs."""
 
-    def observe(self, rows: Rows) -> None:
+    def observe(self, genes: Floats, rows: Rows) -> None:
         """Learn, if it can, from designs outside the space, which must never join the population."""
 
-    def population(self) -> Rows: ...
+    def population(self) -> Scored: ...
     def saved(self) -> Saved: ...
     def restore(self, saved: Saved) -> None: ...

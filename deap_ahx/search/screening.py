@@ -14,13 +14,12 @@ from deap_ahx.pareto.indicators import best_places, non_dominated
 from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.schemes.registry import Algorithm, Crossover
 from deap_ahx.search.evolution import Evolution
-from deap_ahx.search.protocol import Pace, no_plans
+from deap_ahx.search.protocol import Pace, Scored, no_plans, stacked
 from deap_ahx.search.settings import Settings
 from deap_ahx.surrogate.acquisition import Acquisition, Box, Improvement
 from deap_ahx.surrogate.encoding import LOW_END
 from deap_ahx.surrogate.gaussian_process import Inputs
 from deap_ahx.surrogate.surrogate import Surrogate
-from deap_ahx.trials.rows import Rows, joined
 
 _MEMBERS = 50  # of an inner run
 _FINALISTS, _WILD_CARDS, _JUMPS = 120, 30, 90  # candidates: the best by prediction, any others, and far variations
@@ -54,21 +53,21 @@ class InnerRun:
         self.evolution = Evolution(settings, box, np.ones(n_obj), 1, self._rng, balanced=False)
         self._blank = {name: np.copy(part)[()] for name, part in self.evolution.saved().items()}
 
-    def start(self, members: Rows, rng: np.random.Generator) -> None:
+    def start(self, members: Scored, rng: np.random.Generator) -> None:
         self.evolution.restore(self._blank)
         self._rng[0] = rng.integers(2**63)
-        self.evolution.admit(members[np.arange(_MEMBERS) % len(members)], no_plans(_MEMBERS))
+        self.evolution.compete(members.take(np.arange(_MEMBERS) % len(members.genes)), no_plans(_MEMBERS))
 
     def children(self) -> Floats:
         """From the middle of AHX's schedule."""
-        return self.evolution.breed(Pace(_MEMBERS, 2 * _MEMBERS, NO_DEADLINE)).x
+        return self.evolution.breed(Pace(_MEMBERS, 2 * _MEMBERS, NO_DEADLINE)).genes
 
-    def run(self, evaluate: Callable[[Floats], Rows], generations: int) -> list[Rows]:
+    def run(self, evaluate: Callable[[Floats], Scored], generations: int) -> list[Scored]:
         offspring = []
         for generation in range(generations):
             x, plans, _ = self.evolution.breed(Pace(generation * _MEMBERS, generations * _MEMBERS, NO_DEADLINE))
             offspring.append(evaluate(x))
-            self.evolution.admit(offspring[-1], plans)
+            self.evolution.compete(offspring[-1], plans)
         return offspring
 
 
@@ -140,12 +139,12 @@ class Round:
     def _inputs(self, stretched: Floats) -> Inputs:
         return self._encoding.inputs(self._encoding.unstretched(stretched))
 
-    def _predicted(self, stretched: Floats) -> Rows:
+    def _predicted(self, stretched: Floats) -> Scored:
         values = self._model.predict(self._inputs(stretched := self._valid(stretched)))
         f = np.arcsinh((values[:, :-1] - self._ideal) / self._widths / 2)  # or the blend would follow the outliers
-        return Rows(stretched, np.column_stack([_blended(f), values[:, -1]]))
+        return Scored(stretched, np.column_stack([_blended(f), values[:, -1]]))
 
-    def _breed(self, count: int) -> tuple[Floats, Rows]:
+    def _breed(self, count: int) -> tuple[Floats, Scored]:
         """`count` plain children of the best known designs, and every child of a short run on the model."""
         model, inner = self._model, self._on_model
         ranked, _ = best_by_crowding(model.estimates.copy(), model.seen.violation, len(model.estimates))
@@ -158,21 +157,21 @@ class Round:
         inner.start(members := self._predicted(np.vstack([known, fill])), self._rng)
         plain = self._predicted(np.vstack([inner.children() for _ in range(0, count, _MEMBERS)]))
         offspring = inner.run(self._predicted, int(self._rng.choice(self._effort.generations)))
-        return plain.x[:count], joined([members, plain, *offspring])
+        return plain.genes[:count], stacked([members, plain, *offspring])
 
-    def _shortlist(self, bred: Rows, count: int) -> Floats:
+    def _shortlist(self, bred: Scored, count: int) -> Floats:
         """The best by prediction, a few others, and copies of those with about two genes drawn anew."""
-        bred, rng = bred[first_occurrences(bred.x)], self._rng
+        bred, rng = bred.take(first_occurrences(bred.genes)), self._rng
         best, _ = best_by_crowding(
-            bred.values[:, :-1].copy(), bred.values[:, -1].copy(), min(max(_FINALISTS, 2 * count), len(bred))
+            bred.values[:, :-1].copy(), bred.values[:, -1].copy(), min(max(_FINALISTS, 2 * count), len(bred.genes))
         )
-        finalists = bred.x[np.union1d(best, rng.choice(len(bred), _WILD_CARDS))]
+        finalists = bred.genes[np.union1d(best, rng.choice(len(bred.genes), _WILD_CARDS))]
         starts = rng.choice(finalists, _JUMPS)
         moved = rng.random(starts.shape) < rng.uniform(1, 3, (_JUMPS, 1)) / starts.shape[1]
         jumps = np.where(moved, spread_over(self._space.box, rng.random(starts.shape)), starts)
         return np.vstack([finalists, self._valid(jumps)])
 
-    def _acquisition(self, front: Floats, bred: Rows) -> Acquisition:
+    def _acquisition(self, front: Floats, bred: Scored) -> Acquisition:
         model, effort, rng = self._model, self._effort, self._rng
         improvement = Improvement(self._box(bred), effort.samples, effort.rays, rng)
         acquisition = Acquisition(model, improvement, effort.samples, rng)
@@ -188,7 +187,7 @@ class Round:
         improvement.cover(model.rounded(f[non_dominated(f)])[None])
         return acquisition
 
-    def _box(self, bred: Rows) -> Box:
+    def _box(self, bred: Scored) -> Box:
         """A near reference point fills the front in, and a far one finds its missing parts, so it is drawn."""
         estimates, rng, ideal, widths = self._model.estimates, self._rng, self._ideal, self._widths
         if len(ideal) == 1:
@@ -197,7 +196,7 @@ class Round:
             share = min(rng.uniform(*_FAR_QUANTILES), 1.0)
             widths = np.maximum(np.quantile(estimates, share, axis=0) - ideal, widths)
         else:  # round the known front and the one that the model promises
-            best = bred.x[best_places(bred.values[:, :-1], bred.values[:, -1])]
+            best = bred.genes[best_places(bred.values[:, :-1], bred.values[:, -1])]
             corners = np.vstack([ideal, ideal + widths, self._model.predict(self._inputs(best))[:, :-1]])
             ideal, widths = corners.min(axis=0), np.ptp(corners, axis=0)
         return Box(ideal, ideal + _REFERENCE * widths)
@@ -207,17 +206,17 @@ class Round:
     ) -> Floats:
         """The best candidate, after AHX has bred from the best ones to raise the score itself."""
 
-        def evaluate(stretched: Floats) -> Rows:
+        def evaluate(stretched: Floats) -> Scored:
             inputs = self._inputs(stretched := self._valid(stretched))
             its_scores = acquisition.scores(acquisition.candidates(inputs))
-            return Rows(stretched, np.column_stack([-its_scores, ~_apart(inputs.u, taken)]))
+            return Scored(stretched, np.column_stack([-its_scores, ~_apart(inputs.u, taken)]))
 
         best = np.argsort(-scores)[: min(_MEMBERS, int(np.isfinite(scores).sum())) or 1]
-        members = Rows(pool[best], np.column_stack([-scores[best], np.zeros(len(best))]))
+        members = Scored(pool[best], np.column_stack([-scores[best], np.zeros(len(best))]))
         if generations:
             self._on_acquisition.start(members, self._rng)
-            members = joined([members, *self._on_acquisition.run(evaluate, generations)])
-        return np.asarray(members.x[np.lexsort(members.values.T)[0]])
+            members = stacked([members, *self._on_acquisition.run(evaluate, generations)])
+        return np.asarray(members.genes[np.lexsort(members.values.T)[0]])
 
 
 def _blended(f: Floats) -> Floats:

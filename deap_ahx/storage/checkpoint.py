@@ -10,7 +10,7 @@ from typing import IO
 
 from deap_ahx.notices import warn
 from deap_ahx.storage import journal
-from deap_ahx.storage.legacy import version_3, zipped
+from deap_ahx.storage.legacy import version_3, version_4, zipped
 from deap_ahx.storage.trees import Tree
 
 _SIGNS_OF_DAMAGE = (
@@ -37,9 +37,11 @@ def read(path: str | PathLike[str]) -> Tree:
     if contents.cut_off:
         warn(f"{path} is cut off, as a copy made during a save can be; it opens at its last whole save")
     with understood(path):
-        if contents.version < journal.VERSION:
-            return version_3.migrated(contents.state, contents.rows)
+        if contents.version <= 3:
+            return version_4.migrated(version_3.migrated(contents.state, contents.rows))
         contents.state["trials"]["finished"] = contents.rows
+        if contents.version == 4:
+            return version_4.migrated(contents.state)
     return contents.state
 
 

@@ -3,14 +3,18 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from deap_ahx.benchmarks.benchmark import Benchmark
 from deap_ahx.benchmarks.catalogue import get_problem
+from deap_ahx.common.exact_json import decoded, encoded
 from deap_ahx.problems.constraints import Mixture
 from deap_ahx.problems.named import NamedProblem
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, from_written
 
 _ORDER = "the order of the names"  # which differs whenever a name does, so it is mentioned last
+_BRACKETS = ("()", "[]", "{}")
 
 
 def essentials(problem: Problem) -> dict[str, Any]:
@@ -29,12 +33,29 @@ def essentials(problem: Problem) -> dict[str, Any]:
 def describe(problem: Problem) -> dict[str, Any]:
     """What `rebuild` needs, as JSON can hold it."""
     labels = ("name", "variable_names", "objective_names", "version")
-    return essentials(problem) | {key: getattr(problem, key) for key in labels} | {"repair": bool(problem.repair)}
+    others = {"repair": bool(problem.repair), "options": _stored_options(problem)}
+    return essentials(problem) | {key: getattr(problem, key) for key in labels} | others
+
+
+def lost_options(description: dict[str, Any]) -> list[str]:
+    """The variables whose options `rebuild` can give only as text.
+
+    A file from before options were stored does not say, so there it is those that read like a collection.
+    """
+    if "options" in description:
+        return [name for name, options in description["options"] if options is None]
+    choices = {name: written[1] for name, written in description.get("named", {}).get("variables", ())}
+    choices = {name: labels for name, labels in choices.items() if isinstance(labels, list)}
+    return [
+        name
+        for name, labels in choices.items()
+        if any(str(label)[:1] + str(label)[-1:] in _BRACKETS for label in labels)
+    ]
 
 
 def rebuild(description: dict[str, Any]) -> Problem:
     """The benchmark described, or a problem of that shape with no function."""
-    options = {key: value for key, value in description.items() if key != "repair"}
+    options = {key: value for key, value in description.items() if key not in ("repair", "options")}
     if benchmark := options.pop("benchmark"):
         name, n_position = benchmark
         split = n_position if name.startswith("wfg") else None
@@ -43,7 +64,7 @@ def rebuild(description: dict[str, Any]) -> Problem:
         directions = list(zip(named["objectives"], options["maximize"], strict=True))
         return Problem.named(
             None,
-            _variables(named),
+            _variables(named, dict(description.get("options", ()))),
             input_constraints=[
                 *(Mixture(*each) for each in named.get("mixtures", ())),
                 *[_lost] * named.get("rules", 0),
@@ -77,7 +98,7 @@ def difference(description: dict[str, Any], problem: Problem) -> str | None:
 def _traits(problem: Problem) -> dict[str, str]:
     traits = {"the benchmark": problem.name or ""} if isinstance(problem, Benchmark) else {}
     if isinstance(problem, NamedProblem):
-        traits |= {f"the variable {name}": repr(kind) for name, kind in _variables(problem.written()).items()}
+        traits |= {f"the variable {name}": repr(kind) for name, kind in _variables(problem.written(), {}).items()}
         traits |= {f"the limit of {name}": str(ends) for name, ends in problem.limits.items()}
         traits["the list of mixtures"] = str([simplex.mixture for simplex in problem.mixtures])
         traits["the number of other input constraints"] = str(len(problem.rules))
@@ -88,12 +109,30 @@ def _traits(problem: Problem) -> dict[str, str]:
         objectives = tuple(str(k + 1) for k in range(problem.n_obj))
     for name, maximized in zip(objectives, problem.maximize, strict=True):
         traits[f"the objective {name}"] = "maximised" if maximized else "minimised"
-    order = ", ".join([*problem.variable_names, *problem.output_names]) if not problem.plain else ""
+    order = ", ".join([*problem.variable_names, *problem.objective_names, *problem.limits]) if not problem.plain else ""
     return traits | {"noisy": str(problem.noisy), _ORDER: order}
 
 
-def _variables(named: dict[str, Any]) -> dict[str, Any]:
-    variables = {name: from_written(written) for name, written in named["variables"]}
+def _stored_options(problem: Problem) -> list[list[Any]]:
+    """For each choice whose options are not their own labels: those options, or None if they are no plain data."""
+    stored = []
+    for name, labels in problem.labels.items():
+        options = getattr(problem, "variables", {})[name].options
+        options = [each.item() if isinstance(each, np.generic) else each for each in options]
+        if list(map(type, options)) == list(map(type, labels)):
+            continue
+        try:
+            stored.append([name, encoded(options)])
+        except TypeError:
+            stored.append([name, None])
+    return stored
+
+
+def _variables(named: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    variables: dict[str, Any] = {name: from_written(written) for name, written in named["variables"]}
+    for name, stored in options.items():
+        if stored is not None:
+            variables[name].options = decoded(stored)
     for name, parent, numbers in named.get("conditions", ()):
         kind = variables[parent]
         values = [kind.options[int(n)] for n in numbers] if isinstance(kind, Choice) and kind.labels else numbers

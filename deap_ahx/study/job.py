@@ -55,10 +55,10 @@ def _run(job: Job) -> Record:
 def _probe(job: Job) -> Record:
     problem, designs = deserialise(job.problem), job.options["designs"]
     space = Space(problem)
-    values = np.empty((len(designs), problem.n_obj + problem.n_constr))
+    outputs = problem.outcomes.blank(len(designs))
     for i, design in enumerate(designs):
         try:
-            problem.fill(space.settled(design[None], np.zeros(1, np.uint64))[0].copy(), values[i], (i,))
+            problem.fill(space.settled(design[None], np.zeros(1, np.uint64))[0].copy(), outputs[i], (i,))
         except Exception:
-            values[i] = np.nan
-    return Record(job.cell, job.number, job.seed, front=pack(values))
+            outputs[i] = np.nan
+    return Record(job.cell, job.number, job.seed, front=pack(problem.outcomes.values(outputs)))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 STATES = ("pending", "complete", "failed", "abandoned")
 PENDING, COMPLETE, FAILED, ABANDONED = range(4)
+OWN_COLUMNS = ("trial", "state", "seconds", "reason")  # of a table of trials
 UNMARKED = -1
 STOPPED = 4  # another tool's trial that has not run to its end, so that any values in its row are not its results
 
@@ -28,6 +29,7 @@ _FAILED_WORDS = {
     UNMARKED: (*_STATE_WORDS[UNMARKED], "0", "0.0", "0,0", "false", "no", "n", "f", "ok"),
     FAILED: ("1", "1.0", "1,0", "true", "yes", "y", "t", "x", "failed"),
 }
+_MEANINGS = {word: code for code, words in _STATE_WORDS.items() for word in words}
 
 
 class Marks(NamedTuple):
@@ -38,8 +40,12 @@ class Marks(NamedTuple):
 
 def marks_of(table: "Table", taken: Collection[str] = ()) -> Marks:
     """Read `state`, Ax's `trial_status` and `failed`. Columns with the `taken` names belong to the user."""
-    failed, states, state_column = table.own_column("failed", taken, fewest=True), np.full(len(table), UNMARKED), None
-    for place in table.own_column("trial_status", taken), table.own_column("state", taken):
+    ours = all(table.own_column(name, taken) is not None for name in OWN_COLUMNS)  # then the other two are extras
+    failed = None if ours else table.own_column("failed", taken, fewest=True)
+    status = None if ours else table.own_column("trial_status", taken)
+    states = np.full(len(table), UNMARKED)
+    state_column = None
+    for place in status, table.own_column("state", taken):
         if place is not None and state_column is None:
             codes = _codes(table, place, _STATE_WORDS)
             # A column with other words is the user's own, such as a state of matter, or an extra in a log.
@@ -49,6 +55,11 @@ def marks_of(table: "Table", taken: Collection[str] = ()) -> Marks:
         flags = _required(table, failed, _codes(table, failed, _FAILED_WORDS), "write 1 for a failed row, or else 0")
         states = np.where((flags == FAILED) & (states != ABANDONED), FAILED, states)
     return Marks(states, state_column, [place for place in (state_column, failed) if place is not None])
+
+
+def state_meant_by(cell: Any) -> int:
+    """`UNMARKED` for anything but a word that stands for a state."""
+    return _MEANINGS.get(cell.strip().lower(), UNMARKED) if isinstance(cell, str) else UNMARKED
 
 
 def _codes(table: "Table", place: int, words: dict[int, tuple[str, ...]]) -> list[int | None]:

@@ -108,10 +108,10 @@ class Table:
         alike = [i for i, each in enumerate(self.header) if folded(each).rstrip("_") == name and i not in theirs]
         return (min if fewest else max)(alike, key=lambda place: len(self.header[place].strip()), default=None)
 
-    def numbers(self, places: Sequence[int], beside: Collection[int] = ()) -> Floats:
-        """These columns as numbers, with NaN for a missing one. Those `beside` them must share their decimal mark."""
+    def numbers(self, places: Sequence[int]) -> Floats:
+        """These columns as numbers, with NaN for a missing one. They must share their decimal mark."""
         values = np.empty((len(self), len(places)))
-        unread = [place for place in sorted({*places, *beside}) if not _is_numbers(self.cells[place])]
+        unread = [place for place in sorted(places) if not _is_numbers(self.cells[place])]
         texts = {place: self.cells[place] for place in unread}
         if mark := cell_text.thousands_mark(itertools.chain.from_iterable(texts.values())):
             texts = {place: [cell_text.without_mark(cell, mark) for cell in column] for place, column in texts.items()}
@@ -156,6 +156,8 @@ class Table:
         return ValueError(f"{self.path}, {self.where(row)}: {shown!r:.42} in column {column} {fault}")
 
     def _number(self, cell: Any, row: int, place: int) -> float:
+        if type(cell) is float:
+            return cell
         try:
             if isinstance(cell, str):
                 return cell_text.number(cell.strip())

@@ -12,6 +12,7 @@ from deap_ahx.common import checks
 from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.rng import drawn_rng
 from deap_ahx.kernels.variation import Rates, mutate
+from deap_ahx.pareto.populations import summed_violation
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.tools import genes
@@ -25,7 +26,7 @@ _MOST_REMEMBERED = 2 * checks.MAX_POPULATION
 class Outputs(tuple):
     """Fitness values, which carry all that the model gave."""
 
-    values: Floats
+    outputs: Floats
     extras: dict[str, Any] | None = None
 
 
@@ -78,24 +79,26 @@ class _Operators:
         return self._problem.design_of(np.array(individual, np.float64))
 
     def evaluate(self, individual: Individual) -> tuple[float, ...]:
-        problem, values = self._problem, np.empty(self._problem.n_obj + self._problem.n_constr)
+        problem = self._problem
+        outputs = np.empty(problem.outcomes.width)
         seed = (random.getrandbits(64),) if problem.stochastic else None
-        extras = problem.fill(np.array(individual, np.float64), values, seed)
-        outputs = self.noted(individual, values)
-        outputs.extras = extras
-        return outputs
+        extras = problem.fill(np.array(individual, np.float64), outputs, seed)
+        fitness = self.noted(individual, outputs)
+        fitness.extras = extras
+        return fitness
 
-    def noted(self, individual: Individual, values: Floats) -> Outputs:
-        """The fitness in these values, whose violation is kept for the individual."""
+    def noted(self, individual: Individual, outputs: Floats) -> Outputs:
+        """The fitness in these outputs, whose violation is kept for the individual."""
         n_obj = self._problem.n_obj
+        (values,) = self._problem.outcomes.values(outputs[None])
         if self._problem.n_constr:
             key = np.array(individual, np.float64).tobytes()
-            individual.violation = self._violations[key] = float(np.maximum(values[n_obj:], 0).sum())
+            individual.violation = self._violations[key] = summed_violation(values[n_obj:])
             if len(self._violations) > _MOST_REMEMBERED:
                 del self._violations[next(iter(self._violations))]
-        outputs = Outputs(values[:n_obj].tolist())
-        outputs.values = values
-        return outputs
+        fitness = Outputs(values[:n_obj].tolist())
+        fitness.outputs = outputs
+        return fitness
 
     def violation(self, individual: Individual) -> float:
         if (key := np.array(individual, np.float64).tobytes()) not in self._violations:

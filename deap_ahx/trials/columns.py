@@ -1,6 +1,6 @@
 """Rows as named columns, for files, data frames and the page."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,8 @@ import numpy as np
 from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.tables.cells import folded
+from deap_ahx.tables.records import Labels
 from deap_ahx.trials.rows import Rows
-
-Labels = Mapping[str, list[Any]]  # for each variable whose numbers are positions, what stands at each
 
 
 def variable_columns(problem: Problem, x: Floats, labels: Labels) -> dict[str, Any]:
@@ -24,25 +23,39 @@ def variable_columns(problem: Problem, x: Floats, labels: Labels) -> dict[str, A
     return columns
 
 
-def output_columns(problem: Problem, rows: Rows, reserved: Collection[str] = ()) -> dict[str, Any]:
-    """Objectives, then the other outputs that have names. An extra with a `reserved` name gets an underscore."""
-    columns: dict[str, Any] = dict(zip(problem.objective_names, rows.values.T, strict=False))
-    reserved = {*reserved, *(problem.constraint_names if problem.plain else ())}
-    for name in dict.fromkeys([*problem.limits, *(name for extras in rows.extras for name in extras or ())]):
-        if name not in problem.objective_names:
-            column = [(extras or {}).get(name) for extras in rows.all_extras()]
-            columns[problem.spare_name(f"{name}_" if name in reserved else name)] = column
+def output_columns(rows: Rows) -> dict[str, Floats]:
+    """Every output, and any excess that was told in place of one."""
+    outcomes = rows.outcomes
+    columns = zip(outcomes.columns, rows.outputs.T, strict=True)
+    return {
+        name: column
+        for i, (name, column) in enumerate(columns)
+        if i < len(outcomes.names) or not np.isnan(column).all()
+    }
+
+
+def extra_names(problem: Problem, rows: Rows, reserved: Collection[str] = ()) -> dict[str, str]:
+    """For each extra, the name to show. It gets underscores if the problem uses its own, or that is `reserved`."""
+    extras = dict.fromkeys(name for extras in rows.extras for name in extras or ())
+    if not extras:
+        return {}
+    clashing = {*reserved, *problem.variable_names, *problem.outcomes.columns}
+    taken = clashing | extras.keys()
+    shown = {}
+    for name in extras:
+        shown[name] = name
+        while name in clashing and shown[name] in taken:
+            shown[name] += "_"
+        taken.add(shown[name])
+    return shown
+
+
+def all_columns(problem: Problem, rows: Rows, labels: Labels, reserved: Collection[str] = ()) -> dict[str, Any]:
+    """Variables, outputs and extras."""
+    columns = variable_columns(problem, rows.x, labels) | output_columns(rows)
+    for name, shown in extra_names(problem, rows, reserved).items():
+        columns[shown] = [(extras or {}).get(name) for extras in rows.extras]
     return columns
-
-
-def constraint_columns(problem: Problem, rows: Rows) -> dict[str, Any]:
-    """A named problem has none, since its limited outputs stand as the model gave them."""
-    return dict(zip(problem.constraint_names, rows.values.T[problem.n_obj :], strict=True)) if problem.plain else {}
-
-
-def design_columns(problem: Problem, rows: Rows, labels: Labels) -> dict[str, Any]:
-    """Variables and outputs, as the log and the front list them."""
-    return variable_columns(problem, rows.x, labels) | output_columns(problem, rows, ("violation", "failed"))
 
 
 def own_name(name: str, others: Iterable[str]) -> str:
@@ -54,4 +67,6 @@ def own_name(name: str, others: Iterable[str]) -> str:
 def _shown(number: float, whole: bool, labels: list[Any] | None) -> Any:
     if np.isnan(number):
         return None
-    return labels[int(number)] if labels else int(number) if whole and number % 1 == 0 else number
+    if labels:
+        return labels[int(number)]
+    return int(number) if whole and number % 1 == 0 else number

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from deap_ahx.common.arrays import Flags, Floats
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.problems.problem import Problem
+from deap_ahx.storage.legacy import pickles as legacy
 from deap_ahx.tables.writing import write_columns
-from deap_ahx.trials.columns import constraint_columns, design_columns
+from deap_ahx.trials.columns import all_columns
 from deap_ahx.trials.rows import Rows
 from deap_ahx.trials.table import Trials
+
+RESERVED = ("violation", "failed")  # columns of the log and the front, to which an extra gives way
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,7 +55,7 @@ class Log:
     @functools.cached_property
     def violation(self) -> Floats:
         """The sum of the unmet constraints; infinite for a failure."""
-        return scored(self.rows.values, self.problem.signs)[1]
+        return self.rows.scores()[1]
 
     @property
     def failed(self) -> Flags:
@@ -62,15 +64,16 @@ class Log:
     @functools.cached_property
     def extras(self) -> list[dict[str, Any]]:
         """For each evaluation, the outputs that are neither objectives nor limited."""
-        limits = self.problem.limits
-        return [{k: v for k, v in (each or {}).items() if k not in limits} for each in self.rows.all_extras()]
+        return [dict(each or {}) for each in self.rows.all_extras()]
 
     def columns(self) -> dict[str, Any]:
         problem = self.problem
-        violation = {problem.spare_name("violation"): self.violation} if problem.n_constr else {}
-        failed = {problem.spare_name("failed"): self.failed.astype(np.int64)}
-        designs = design_columns(problem, self.rows, self.trials.labels)
-        return {**designs, **constraint_columns(problem, self.rows), **violation, **failed}
+        columns = all_columns(problem, self.rows, self.trials.labels, RESERVED)
+        columns |= zip(problem.objective_names, self.f.T, strict=True)
+        if problem.n_constr:
+            columns[problem.spare_name("violation")] = self.violation
+        columns[problem.spare_name("failed")] = self.failed.astype(np.int64)
+        return columns
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write variables, objectives, constraints and `failed`. As `trials=`, the file starts another run."""
@@ -80,6 +83,15 @@ class Log:
         import pandas
 
         return pandas.DataFrame(self.columns())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"trials": self.trials}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "trials" not in state:
+            state = {"trials": object.__new__(Trials), **state}
+            state["trials"].__setstate__(legacy.trials_of_log(state))
+        vars(self)["trials"] = state["trials"]
 
     def __repr__(self) -> str:
         first = "" if self.complete else " (not all of the run's)"

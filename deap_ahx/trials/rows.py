@@ -1,7 +1,8 @@
-"""Evaluated designs, as the parts of a run hand them to each other."""
+"""Some trials, as the parts of a run hand them to each other."""
 
+import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 from deap_ahx.common.arrays import Flags, Floats, Ints, first_occurrences
 from deap_ahx.kernels.scoring import scored
 from deap_ahx.pareto.indicators import best_places
-from deap_ahx.tables.states import ABANDONED, COMPLETE, FAILED
+from deap_ahx.problems.outcomes import Outcomes
+from deap_ahx.tables.states import COMPLETE, FAILED
 
 Extras = dict[str, Any] | None
 Saved = dict[str, Any]  # a part's state: arrays, what JSON can hold, and more of these mappings
@@ -25,7 +27,6 @@ INFO_COLUMNS = {
 }
 INFO = np.dtype([(name, kind) for name, (kind, _) in INFO_COLUMNS.items()])
 _DEFAULT_INFO = np.array([tuple(default for _, default in INFO_COLUMNS.values())], INFO)
-_NO_INFO = _DEFAULT_INFO[:0]
 
 
 def new_info(count: int, **columns: ArrayLike) -> np.ndarray:
@@ -37,19 +38,57 @@ def new_info(count: int, **columns: ArrayLike) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Rows:
-    x: Floats  # in a search, genes; in the table and in results, the numbers that the user sees
-    values: Floats  # objectives in the user's units, then constraints
-    extras: Sequence[Extras] = ()  # one for each row, or none at all
-    info: np.ndarray = field(default_factory=lambda: _NO_INFO)  # likewise
+    outcomes: Outcomes  # by which the outputs are read
+    x: Floats  # as they were run, in the user's units
+    outputs: Floats  # as they were measured; a cell that was not is NaN
+    info: np.ndarray
+    extras: Sequence[Extras] = ()  # notes: a dict or None for each row, or none at all
+
+    @classmethod
+    def finished(cls, outcomes: Outcomes, x: Floats, outputs: Floats, extras: Sequence[Extras], **info: Any) -> "Rows":
+        """Trials that are complete or have failed, as their outputs decide."""
+        states = np.where(outcomes.failed(outcomes.values(outputs)), FAILED, COMPLETE)
+        return cls(outcomes, x, outputs, new_info(len(x), state=states, **info), extras if any(extras) else ())
+
+    @classmethod
+    def restored(cls, outcomes: Outcomes, saved: Saved) -> "Rows":
+        """A column that the file lacks gets its default, so adding one needs no migration."""
+        info = new_info(len(saved["variables"]), **{name: saved[name] for name in INFO_COLUMNS if name in saved})
+        if saved["outputs"].shape[1] != outcomes.width:
+            raise KeyError("outputs")
+        return cls(outcomes, saved["variables"], saved["outputs"], info, saved["extras"])
+
+    def saved(self) -> Saved:
+        info = {name: np.ascontiguousarray(self.info[name]) for name in INFO_COLUMNS}
+        return {"variables": self.x, "outputs": self.outputs, **info, "extras": list(self.extras)}
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, indices: slice | Ints) -> "Rows":
         if isinstance(indices, slice):
-            return Rows(self.x[indices], self.values[indices], self.extras[indices], self.info[indices])
-        extras = [self.extras[i] for i in indices.tolist()] if self.extras else ()
-        return Rows(self.x[indices], self.values[indices], extras, self.info[indices] if len(self.info) else _NO_INFO)
+            extras = self.extras[indices]
+        else:
+            extras = [self.extras[i] for i in indices.tolist()] if self.extras else ()
+        return Rows(self.outcomes, self.x[indices], self.outputs[indices], self.info[indices], extras)
+
+    @property
+    def measured(self) -> Flags:
+        return ~np.isnan(self.outputs)
+
+    @functools.cached_property
+    def values(self) -> Floats:
+        """Objectives, then constraints. A trial that was marked as failed in spite of its outputs has NaN."""
+        values = self.outcomes.values(self.outputs)
+        marked = self.info["state"] == FAILED
+        if not marked.any():
+            return values
+        marked &= ~self.outcomes.failed(values)
+        return np.where(marked[:, None], np.nan, values)
+
+    def scores(self) -> tuple[Floats, Floats]:
+        """Minimised objectives, and violations, which are infinite for a failure."""
+        return scored(self.values, self.outcomes.signs)
 
     def where(self, flags: Flags) -> "Rows":
         return self if flags.all() else self[np.flatnonzero(flags)]
@@ -57,9 +96,9 @@ class Rows:
     def all_extras(self) -> Sequence[Extras]:
         return self.extras or [None] * len(self)
 
-    def best(self, signs: Floats) -> "Rows":
+    def best(self) -> "Rows":
         """The distinct designs that no other beats."""
-        indices = best_places(*scored(self.values, signs))
+        indices = best_places(*self.scores())
         return self[indices[first_occurrences(self.x[indices])]]
 
     def in_order(self) -> "Rows":
@@ -68,20 +107,16 @@ class Rows:
         return self if (numbers[1:] > numbers[:-1]).all() else self[np.argsort(numbers, kind="stable")]
 
     def evaluated(self) -> "Rows":
-        """The complete and the failed trials. One that was marked as failed in spite of its values gets NaN."""
+        """The complete and the failed trials."""
         states = self.info["state"]
-        if (states == COMPLETE).all():
-            return self
-        marked = (states == FAILED) & np.isfinite(self.values).all(axis=1)
-        values = np.where(marked[:, None], np.nan, self.values) if marked.any() else self.values
-        return Rows(self.x, values, self.extras, self.info).where((states >= COMPLETE) & (states != ABANDONED))
+        return self.where((states == COMPLETE) | (states == FAILED))
 
     def inside(self) -> "Rows":
         return self.where(~self.info["outside"])
 
 
-def states_of(values: Floats, signs: Floats) -> Ints:
-    return np.where(scored(values, signs)[1] == np.inf, FAILED, COMPLETE)
+def no_rows(n_var: int, outcomes: Outcomes) -> Rows:
+    return Rows(outcomes, np.empty((0, n_var)), outcomes.blank(0), new_info(0))
 
 
 def joined(parts: Iterable[Rows]) -> Rows:
@@ -89,6 +124,8 @@ def joined(parts: Iterable[Rows]) -> Rows:
     filled = [part for part in (first, *others) if len(part)]
     if len(filled) < 2:
         return filled[0] if filled else first
+    x = np.concatenate([part.x for part in filled])
+    outputs = np.concatenate([part.outputs for part in filled])
+    info = np.concatenate([part.info for part in filled], dtype=INFO)
     extras = [each for part in filled for each in part.all_extras()] if any(part.extras for part in filled) else ()
-    info = np.concatenate([part.info for part in filled]) if all(len(part.info) for part in filled) else _NO_INFO
-    return Rows(np.vstack([part.x for part in filled]), np.vstack([part.values for part in filled]), extras, info)
+    return Rows(first.outcomes, x, outputs, info, extras)

@@ -8,9 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from deap_ahx.common import checks
-from deap_ahx.common.arrays import Floats
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import warn
+from deap_ahx.problems.outcomes import Outcomes
 from deap_ahx.trials.rows import INFO, Extras, Rows, joined
 from deap_ahx.trials.thinning import bounded_front
 
@@ -22,24 +21,28 @@ _INTAKE = 10  # archives' worth of evaluations between two thinnings
 class Columns:
     """Rows that only grow, so that a view of them stays true."""
 
-    def __init__(self, n_var: int, width: int, capacity: int) -> None:
-        self.capacity, self._count = capacity, 0
-        self._arrays: list[np.ndarray] = [np.empty((0, n_var)), np.empty((0, width)), np.empty(0, INFO)]
+    def __init__(self, n_var: int, outcomes: Outcomes, capacity: int) -> None:
+        self.capacity = capacity
+        self._outcomes = outcomes
+        self._count = 0
+        self._arrays: list[np.ndarray] = [np.empty((0, n_var)), outcomes.blank(0), np.empty(0, INFO)]
         self._extras: list[Extras] = []
 
     def __len__(self) -> int:
         return self._count
 
     def rows(self, start: int = 0) -> Rows:
-        x, values, info = (array[start : self._count] for array in self._arrays)
+        x, outputs, info = (array[start : self._count] for array in self._arrays)
         extras = self._extras[start : self._count]
-        return Rows(x, values, extras + [None] * (len(x) - len(extras)) if extras else (), info)
+        if extras:
+            extras += [None] * (len(x) - len(extras))
+        return Rows(self._outcomes, x, outputs, info, extras)
 
     def append(self, rows: Rows) -> None:
         start, end = self._count, self._count + len(rows)
         if end > len(self._arrays[0]):
             self._grow(end)
-        for array, part in zip(self._arrays, (rows.x, rows.values, rows.info), strict=True):
+        for array, part in zip(self._arrays, (rows.x, rows.outputs, rows.info), strict=True):
             array[start:end] = part
         self._count = end
         if rows.extras:
@@ -60,13 +63,16 @@ class Columns:
 
 
 class Store:
-    def __init__(self, n_var: int, width: int, signs: Floats, megabytes: float) -> None:
-        self.megabytes, self._signs, self._shape = checks.number("log_megabytes", megabytes, 0), signs, (n_var, width)
-        self._row_bytes = 8 * (n_var + width) + INFO.itemsize
-        self._room, self._claimed = int(_LOG_SHARE * 1e6 * megabytes), 0  # bytes
-        self.log = Columns(n_var, width, self._room // self._row_bytes)
+    def __init__(self, n_var: int, outcomes: Outcomes, megabytes: float) -> None:
+        self.megabytes = checks.number("log_megabytes", megabytes, 0)
+        self._shape = n_var, outcomes
+        self._row_bytes = 8 * (n_var + outcomes.width) + INFO.itemsize
+        self._room = int(_LOG_SHARE * 1e6 * megabytes)  # bytes
+        self._claimed = 0
+        self.log = Columns(n_var, outcomes, self._room // self._row_bytes)
         self.overflow: Columns | None = None  # once the log is full: the best so far, then the latest
-        self._archive, self._archived = self.log.rows(), 0  # of so many first rows of the log
+        self._archive = self.log.rows()
+        self._archived = 0  # first rows of the log that the archive has seen
         self.unlogged = 0
 
     def candidates(self) -> Rows:
@@ -75,8 +81,8 @@ class Store:
 
     def archive(self) -> Rows:
         if self.overflow is not None:
-            return self.overflow.rows().best(self._signs)
-        self._archive = joined([self._archive, _competing(self.log.rows(self._archived))]).best(self._signs)
+            return self.overflow.rows().best()
+        self._archive = joined([self._archive, _competing(self.log.rows(self._archived))]).best()
         self._archived = len(self.log)
         return self._archive
 
@@ -143,7 +149,7 @@ class Store:
 
     def _thinned(self, rows: Rows, size: int) -> Columns:
         columns = Columns(*self._shape, _INTAKE * size)
-        columns.append(rows[bounded_front(*scored(rows.values, self._signs), size)])
+        columns.append(rows[bounded_front(*rows.scores(), size)])
         return columns
 
 

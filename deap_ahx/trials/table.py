@@ -1,6 +1,5 @@
 """The table of trials: the one record of a campaign, from which all else derives."""
 
-import copy
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -12,19 +11,25 @@ import numpy as np
 from deap_ahx.common import defaults
 from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
-from deap_ahx.tables.states import FAILED, PENDING, STATES
+from deap_ahx.storage import journal, pickles
+from deap_ahx.storage.legacy import pickles as legacy
+from deap_ahx.tables.records import Labels
+from deap_ahx.tables.states import FAILED, OWN_COLUMNS, PENDING, STATES
 from deap_ahx.tables.writing import write_columns
-from deap_ahx.trials.columns import Labels, constraint_columns, output_columns, own_name, variable_columns
-from deap_ahx.trials.rows import Extras, Rows, joined, new_info
+from deap_ahx.trials import stored
+from deap_ahx.trials.columns import all_columns, own_name
+from deap_ahx.trials.rows import Extras, Rows, Saved, joined, new_info
 from deap_ahx.trials.store import Store
-
-OWN_COLUMNS = ("trial", "state", "seconds", "reason")
 
 
 class Pending(NamedTuple):
+    """Pickles of an earlier release give the first three fields."""
+
     x: Floats
-    extras: Extras = None  # notes, and any results that are in already
+    extras: Extras = None
     outside: bool = False
+    outputs: Floats | None = None  # if any are in already
+    seconds: float = math.nan
 
 
 class Trials:
@@ -32,7 +37,7 @@ class Trials:
 
     You get one from `Optimizer.trials`, `Result.trials` or `track_trials`, and start another run from it with
     `trials=`. Its columns are `trial`, a number that never changes; `state`, which is "pending", "complete",
-    "failed" or "abandoned"; the variables as they were really run; the outputs as the model gave them; `seconds`;
+    "failed" or "abandoned"; the variables as they were really run; the outputs as they were measured; `seconds`;
     and the `reason` for a failure. If a column of yours has one of these four names, ours gets an underscore.
 
     `len(trials)` counts the rows, iterating gives each as a dict, and `trials[13]` gives the one with that number.
@@ -77,15 +82,35 @@ class Trials:
         >>> optimize("zdt1", max_evaluations=100).trials.to_csv("trials.csv")
         """
         rows = self.rows()
-        columns, unmeasured = self.columns(rows), rows.info["state"] != FAILED
+        columns = self.columns(rows)
+        failed = rows.info["state"] == FAILED
         for name, column in columns.items():
-            if isinstance(column, np.ndarray):  # NaN stays only where it is a result
-                gaps = np.isnan(column) & (unmeasured | (name not in self.problem.output_names))
-                columns[name] = np.where(gaps, np.array(None), column).tolist() if gaps.any() else column
+            if isinstance(column, np.ndarray):
+                gaps = np.isnan(column)
+                if name in self.problem.outcomes.names:  # NaN stays only where it is a result
+                    gaps &= ~failed
+                if gaps.any():
+                    columns[name] = np.where(gaps, np.array(None), column).tolist()
         write_columns(path, columns)
 
     def __repr__(self) -> str:
         return f"<Trials: {self.summary()}>"
+
+    def __getstate__(self) -> Saved:
+        return {
+            "version": journal.VERSION,
+            "problem": self.problem,
+            "megabytes": self.store.megabytes,
+            "table": stored.whole(self),
+        }
+
+    def __setstate__(self, state: Saved) -> None:
+        if "version" in state:
+            pickles.require_known_version(state, "table of trials")
+        elif "store" in state:
+            state = legacy.trials(state)
+        self.start(state["problem"], state["megabytes"])
+        stored.restore(self, state["table"])
 
     # The rest serves the engine.
 
@@ -99,7 +124,7 @@ class Trials:
     def start(self, problem: Problem, megabytes: float = defaults.LOG_MEGABYTES) -> None:
         """Become an empty table for this problem."""
         self.problem = problem
-        self.store = Store(problem.n_var, problem.n_obj + problem.n_constr, problem.signs, megabytes)
+        self.store = Store(problem.n_var, problem.outcomes, megabytes)
         self.pending: dict[int, Pending] = {}
         self.reasons: dict[int, str] = {}
         self.labels: Labels = problem.labels  # the problem's, then those of options that it no longer has
@@ -118,15 +143,18 @@ class Trials:
 
     def add(self, rows: Rows, reasons: Mapping[int, str]) -> None:
         """Add numbered rows in any state. Each takes the place of a pending trial with its number."""
-        numbers, waiting = rows.info["trial"], rows.info["state"] == PENDING
-        for number in numbers.tolist() if self.pending else ():
-            self.pending.pop(number, None)
+        numbers = rows.info["trial"]
+        waiting = rows.info["state"] == PENDING
         if waiting.any():
             self.add_pending(rows.where(waiting))
             rows = rows.where(~waiting)
-        kept = self.store.add(rows)
+        if self.pending:
+            for number in rows.info["trial"].tolist():
+                self.pending.pop(number, None)
+        logged = self.store.add(rows)
         if reasons:
-            self.reasons.update((n, reasons[n]) for n in rows.info["trial"][:kept].tolist() if n in reasons)
+            kept = [*numbers[waiting].tolist(), *rows.info["trial"][:logged].tolist()]
+            self.reasons.update((number, reasons[number]) for number in kept if number in reasons)
 
     def adopt(self, rows: Rows, reasons: Mapping[int, str], labels: Labels) -> None:
         """Begin with these numbered rows."""
@@ -134,10 +162,9 @@ class Trials:
         self.add(rows, reasons)
 
     def add_pending(self, rows: Rows) -> None:
-        for i, (number, outside) in enumerate(rows.info[["trial", "outside"]].tolist()):
-            results = zip(self._value_names(), rows.values[i].tolist(), strict=False)
-            extras = {name: value for name, value in results if not math.isnan(value)} | (rows.all_extras()[i] or {})
-            self.pending[number] = Pending(rows.x[i], extras or None, outside)
+        facts = rows.info[["trial", "outside", "seconds"]].tolist()
+        for i, ((number, outside, seconds), extras) in enumerate(zip(facts, rows.all_extras(), strict=True)):
+            self.pending[number] = Pending(rows.x[i], extras, outside, rows.outputs[i], seconds)
 
     def replace(self, row: Rows, reason: str | None) -> None:
         """Put this row in the place of the finished trial with its number."""
@@ -148,15 +175,20 @@ class Trials:
         self.edits += 1
 
     def pending_rows(self, numbers: list[int] | None = None) -> Rows:
-        numbers, problem = list(self.pending) if numbers is None else numbers, self.problem
-        x, extras, outside = zip(*(self.pending[n] for n in numbers), strict=True) if numbers else ((), (), ())
-        values, notes = np.full((len(numbers), problem.n_obj + problem.n_constr), np.nan), []
-        names = self._value_names()
-        for row, its in zip(values, extras, strict=True) if any(extras) else ():
-            row[: len(names)] = [(its or {}).get(name, np.nan) for name in names]
-            notes.append({name: value for name, value in (its or {}).items() if name not in names} or None)
-        info = new_info(len(numbers), trial=numbers, state=PENDING, outside=outside)
-        return Rows(np.reshape(x, (len(numbers), problem.n_var)), values, notes, info)
+        if numbers is None:
+            numbers = list(self.pending)
+        trials = [self.pending[number] for number in numbers]
+        outcomes = self.problem.outcomes
+        x = np.array([each.x for each in trials]).reshape(len(trials), self.problem.n_var)
+        outputs = outcomes.blank(len(trials))
+        for row, each in enumerate(trials):
+            if each.outputs is not None:
+                outputs[row] = each.outputs
+        outside = [each.outside for each in trials]
+        seconds = [each.seconds for each in trials]
+        info = new_info(len(trials), trial=numbers, state=PENDING, outside=outside, seconds=seconds)
+        extras = [each.extras for each in trials]
+        return Rows(outcomes, x, outputs, info, extras if any(extras) else ())
 
     def rows(self) -> Rows:
         """All of them, by number."""
@@ -179,9 +211,9 @@ class Trials:
         return log[found]
 
     def columns(self, rows: Rows | None = None) -> dict[str, Any]:
-        rows, problem = self.rows() if rows is None else rows, self.problem
-        theirs = variable_columns(problem, rows.x, self.labels) | output_columns(problem, rows)
-        theirs |= constraint_columns(problem, rows)
+        if rows is None:
+            rows = self.rows()
+        theirs = all_columns(self.problem, rows, self.labels)
         trial, state, seconds, reason = (own_name(name, theirs) for name in OWN_COLUMNS)
         return {
             trial: rows.info["trial"].copy(),
@@ -194,7 +226,7 @@ class Trials:
     def reasons_of(self, rows: Rows) -> list[str | None]:
         reasons = [self.reasons.get(number) for number in rows.info["trial"].tolist()]
         for i in np.flatnonzero(rows.info["state"] == FAILED):
-            reasons[i] = reasons[i] or _evident_reason(self.problem, rows.values[i])
+            reasons[i] = reasons[i] or _evident_reason(rows[i : i + 1])
         return reasons
 
     def failure_reasons(self) -> Counter[str]:
@@ -203,13 +235,12 @@ class Trials:
 
     def snapshot(self) -> Self:
         """A copy that the run does not change."""
-        twin = copy.copy(self)
-        twin.store, twin.pending, twin.reasons = self.store.snapshot(), dict(self.pending), dict(self.reasons)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin.store = self.store.snapshot()
+        twin.pending = dict(self.pending)
+        twin.reasons = dict(self.reasons)
         return twin
-
-    def _value_names(self) -> tuple[str, ...]:
-        """The outputs that stand among a row's values as they came. A named problem's limited ones are extras."""
-        return self.problem.output_names if self.problem.plain else self.problem.objective_names
 
     def _dicts(self, rows: Rows) -> Iterator[dict[str, Any]]:
         columns, blanks = self.columns(rows), rows.info["state"] != FAILED
@@ -218,10 +249,14 @@ class Trials:
             yield {name: None if blank and cell != cell else cell for name, cell in zip(columns, cells, strict=True)}
 
 
-def _evident_reason(problem: Problem, values: Floats) -> str:
-    if np.isnan(values).all():
+def _evident_reason(row: Rows) -> str:
+    outcomes = row.outcomes
+    if not row.measured.any():
         return "no result"
-    for name, value in zip(problem.output_names, values.tolist(), strict=True):
-        if not math.isfinite(value):
-            return f"{name} is {'NaN' if math.isnan(value) else 'infinite'}"
-    return "marked as failed"
+    if not outcomes.failed(outcomes.values(row.outputs))[0]:
+        return "marked as failed"
+    lacking = outcomes.lacking(row.measured)[0]
+    for name, value, lacks in zip(outcomes.names, row.outputs[0].tolist(), lacking, strict=False):
+        if lacks or math.isinf(value):
+            return f"{name} is {'NaN' if lacks else 'infinite'}"
+    return "a constraint is infinite"

@@ -82,6 +82,8 @@ class FastPath:
         function, simple = problem.model(), problem.plain and not problem.n_constr
         now, deadline, note_seconds = time.monotonic, self.deadline, self.search.buffer_seconds.append
         pack, buffer, row_bytes = struct.Struct(f"{problem.n_obj}d").pack_into, values.data, values.strides[0]
+        outcomes, outputs = problem.outcomes, self.search.buffer_outputs
+        direct = outcomes.direct
         for count in iter(self.search.steps(None).__next__, 0):
             for child in range(count):
                 if (started := now()) > deadline:
@@ -94,8 +96,12 @@ class FastPath:
                             pack(buffer, child * row_bytes, *(output if type(output) in _SEQUENCES else ()))
                         except struct.error:  # the careful way takes the rest, or explains what is wrong
                             extras = problem.store(output, values[child])
-                    else:
+                    elif direct:
                         extras = problem.fill(argument, values[child])
+                    else:
+                        measured = np.empty(outcomes.width)
+                        extras = problem.fill(argument, measured)
+                        outputs.append(measured)
                 except Exception as error:
                     self.failed = Failed(error, now() - started)
                     return
@@ -105,3 +111,5 @@ class FastPath:
                 if child == 1 and argument.tobytes() != designs[1].tobytes():
                     self.altered = True
                 known[child] = True
+            if not direct:
+                values[:count] = outcomes.values(np.array(outputs[-count:]))

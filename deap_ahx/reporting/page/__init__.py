@@ -85,7 +85,7 @@ def _data(contents: Contents) -> dict[str, Any]:
     best, distinct = best[~np.isin(best, repeats)], np.delete(np.arange(len(f)), repeats)
     if len(repeats):
         notes.append(f"Exact repeats of the best designs are left out: {len(repeats):,}.")
-    choice = [compromise(f[best], np.ones(f.shape[1]))] if (status == FRONT).any() else []
+    choice = [compromise(f[best], np.ones(f.shape[1]), f[violation < np.inf])] if (status == FRONT).any() else []
     suggested = best[choice] if choice else best[:0]
     if len(best) and not choice:
         notes.append("No design met the constraints.")

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from deap_ahx.common.arrays import Floats, Ints
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.pareto.populations import violation_of
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, Ordinal
@@ -66,7 +65,7 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
     columns = trials.columns(rows)
     trial, state, *_, seconds, reason = columns
     del columns[state]
-    _, violation = scored(rows.values, problem.signs)
+    _, violation = rows.scores()
     if problem.n_constr:
         columns[problem.spare_name("violation")] = violation
     marks = [rows.info["state"] == each for each in (states.PENDING, states.ABANDONED, states.FAILED)]
@@ -100,13 +99,13 @@ def _use_estimates(contents: Contents, trials: Trials, rows: Rows, estimates: Ro
     known, estimated = (found >= 0) & (contents.violation < np.inf), trials.columns(estimates)
     if not known.any():
         return
-    for name in dict.fromkeys(problem.output_names):
+    for name in problem.outcomes.names:
         readings = columns[problem.spare_name(f"{name} as read")] = np.array(columns[name], np.float64)
         columns[name] = np.where(known, np.array(estimated[name], np.float64)[found], readings)
     for name, column in zip(problem.objective_names, errors.T, strict=True):
         contents.axes[name] = {"errors": problem.spare_name(f"{name} stderr")}
         columns[contents.axes[name]["errors"]] = np.where(known, column[found], np.nan)
-    violation = scored(estimates.values, problem.signs)[1][found]
+    violation = estimates.scores()[1][found]
     if problem.n_constr:
         columns[problem.spare_name("violation")] = np.where(known, violation, np.nan)
     first = known & (estimates.info["trial"][found] == rows.info["trial"])
@@ -129,9 +128,8 @@ def _axes(trials: Trials) -> dict[str, dict[str, Any]]:
 
 
 def _limits(problem: Problem) -> list[dict[str, Any]]:
-    ends = dict.fromkeys(problem.constraint_names, (None, 0.0)) if problem.plain else problem.limits
-    slack = {name: tolerance for name, (_, tolerance) in problem.equalities.items()}
-    return [{"name": name, "low": low, "up": up, "slack": slack.get(name, 0.0)} for name, (low, up) in ends.items()]
+    limits = problem.outcomes.limits
+    return [{"name": limit.name, "low": limit.least, "up": limit.most, "slack": limit.slack} for limit in limits]
 
 
 def _model_part(model: "TrialModel") -> dict[str, Any]:

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from deap_ahx.problems.problem import Problem
+from deap_ahx.tables.foreign import read_records
 from deap_ahx.tables.table import Table
 from deap_ahx.tools.recording.entries import Entry
 from deap_ahx.tools.recording.genome_table import GenomeTable
 from deap_ahx.tools.recording.layouts import GenomeLayout, ProblemLayout
 from deap_ahx.trials import genomes
-from deap_ahx.trials.reading import numbered, read_trials
+from deap_ahx.trials.intake import take_in
 from deap_ahx.trials.running_file import RunningFile
 from deap_ahx.trials.table import Trials
 
@@ -93,10 +94,11 @@ class ProblemBook:
         rows = [] if self.file is None else self.file.open(self.layout.header)
         if path and rows:
             cells = [(line, row[:-1]) for line, row in enumerate(rows, 2)]
-            reading = read_trials(Table.of_rows(path, self.layout.header[:-1], cells, []), problem)
-            trials.adopt(*numbered(reading), reading.labels)
-            objectives = reading.rows.values[:, : problem.n_obj].tolist()
-            replays = [rows[source][-1] for source in reading.sources]
+            records, _ = read_records(Table.of_rows(path, self.layout.header[:-1], cells, []), problem)
+            intake = take_in(records, problem)
+            trials.adopt(*intake.numbered(), intake.labels)
+            objectives = records.outputs[:, : problem.n_obj].tolist()
+            replays = [rows[source][-1] for source in records.sources]
             self.stored = [Stored(*pair) for pair in zip(objectives, replays, strict=True) if pair[1]]
 
     def make_room_for(self, genome: list[Any] | str) -> None:

@@ -74,7 +74,7 @@ class GenomeTable:
             seconds=[entry.seconds for entry in entries],
         )
         reasons = {entry.number: entry.reason for entry in entries if entry.reason}
-        self._trials.add(Rows(x + 0.0, values, (), info), reasons)  # -0.0 is 0.0
+        self._trials.add(Rows(self._trials.problem.outcomes, x + 0.0, values, info), reasons)  # -0.0 is 0.0
 
     def _numbers(self, entry: Entry) -> list[Any]:
         """Its genes, with each label's position in its place."""
@@ -92,7 +92,7 @@ class GenomeTable:
         rows = trials.rows_and_archive()
         columns = trials.columns(rows)
         designs = zip(*(np.asarray(columns[name], object).tolist() for name in problem.variable_names), strict=True)
-        for genes, values, info in zip(designs, rows.values.tolist(), rows.info, strict=True):
+        for genes, values, info in zip(designs, rows.outputs.tolist(), rows.info, strict=True):
             yield Entry(
                 number=int(info["trial"]),
                 genome=genes[0] if self._layout.whole else list(genes),

@@ -7,12 +7,12 @@ import numpy as np
 
 from deap_ahx.problems.problem import Problem
 from deap_ahx.tables import cells as cell_text
+from deap_ahx.tables.records import names_of
 from deap_ahx.tables.states import STATES
 from deap_ahx.tools.recording.entries import Entry
-from deap_ahx.trials.columns import constraint_columns, output_columns, own_name, variable_columns
+from deap_ahx.trials.columns import all_columns, own_name
 from deap_ahx.trials.genomes import as_text
-from deap_ahx.trials.rows import Rows, new_info, states_of
-from deap_ahx.trials.table import Trials
+from deap_ahx.trials.rows import Rows
 
 _SECONDS_DECIMALS = 6
 
@@ -77,8 +77,7 @@ class ProblemLayout:
 
     @classmethod
     def of(cls, problem: Problem) -> "ProblemLayout":
-        _, _, *names, _, _ = Trials(problem).columns()
-        return cls(problem.without_function(), names)
+        return cls(problem.without_function(), names_of(problem))
 
     @property
     def header(self) -> list[str]:
@@ -94,19 +93,18 @@ class ProblemLayout:
     def row(self, entry: Entry) -> Rows:
         problem = self.problem
         x = problem.x_of(np.array([entry.genome], np.float64)) + 0.0  # -0.0 is 0.0
-        values = np.array([[*entry.objectives, *[entry.violation or 0.0] * problem.n_constr]])
-        extras = None
-        if entry.outputs is not None:
-            values[0] = entry.outputs.values
+        if entry.outputs is None:
+            values = np.array([[*entry.objectives, *[entry.violation or 0.0] * problem.n_constr]])
+            outputs = problem.outcomes.outputs_from(values)
+            extras = None
+        else:
+            outputs = entry.outputs.outputs[None]
             extras = entry.outputs.extras
-        info = new_info(1, trial=entry.number, state=states_of(values, problem.signs), seconds=entry.seconds)
-        return Rows(x, values, [extras] if extras else (), info)
+        return Rows.finished(problem.outcomes, x, outputs, [extras], trial=entry.number, seconds=entry.seconds)
 
     def cells(self, entry: Entry) -> list[Any]:
-        problem = self.problem
         row = self.row(entry)
-        columns = variable_columns(problem, row.x, problem.labels) | output_columns(problem, row)
-        columns |= constraint_columns(problem, row)
+        columns = all_columns(self.problem, row, self.problem.labels)
         cells = [columns[name][0] for name in self.names]
         cells = [each.item() if isinstance(each, np.generic) else each for each in cells]
         return _framed_cells(entry, row.info["state"][0], cells)

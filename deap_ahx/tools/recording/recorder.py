@@ -83,7 +83,7 @@ class Recorder:
 
         for i, outcome in outcomes.items():
             if self._operators and isinstance(outcome.result, Outputs):  # so that `violation` need not run the model
-                self._operators.noted(calls[i].individual, outcome.result.values)
+                self._operators.noted(calls[i].individual, outcome.result.outputs)
         return [outcomes[i] for i in range(len(calls))]
 
     def _start(self, book: GenomeBook | ProblemBook, weights: tuple[float, ...]) -> None:

@@ -84,9 +84,9 @@ class Replay(NamedTuple):
         """Each call makes new objects, so that individuals share none."""
         stored = json.loads(text)
         result = decoded(stored["result"])
-        if "values" in stored:
+        if "outputs" in stored:
             result = Outputs(result)
-            result.values = np.array(stored["values"], np.float64)
+            result.outputs = np.array(stored["outputs"], np.float64)
         return cls(
             key=str(stored["key"]),
             result=result,
@@ -100,7 +100,7 @@ class Replay(NamedTuple):
         stored: dict[str, Any] = {"key": self.key}
         if isinstance(self.result, Outputs):
             stored["result"] = encoded(tuple(self.result))
-            stored["values"] = self.result.values.tolist()
+            stored["outputs"] = self.result.outputs.tolist()
         else:
             stored["result"] = _stored(self.result, "what evaluate returns")
         if self.genes is not None:

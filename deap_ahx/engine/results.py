@@ -1,0 +1,45 @@
+"""Taking a `Result` of a run as it stands."""
+
+import numpy as np
+
+from deap_ahx.engine.run import Run
+from deap_ahx.notices import warn
+from deap_ahx.reporting.result import Result
+from deap_ahx.tables.states import FAILED
+from deap_ahx.trials import noise
+from deap_ahx.trials.history import Snapshot
+from deap_ahx.trials.rows import joined
+
+
+def result_of(run: Run, stopped_by: str | None = None) -> Result:
+    settings = run.settings
+    back = run.queue.returned().rows
+    members = joined([run.members(), back.inside()])
+    snapshots = [snapshot for snapshot in run.history.snapshots if snapshot.evaluations < run.evaluations]
+    if len(members):
+        snapshots.append(Snapshot(run.evaluations, *members.scores()))
+    label = settings.label(run.evaluations)
+    return Result(
+        trials=run.trials.snapshot(),
+        candidates=run.trials.store.archive() if settings.chosen else members,
+        evaluations=run.evaluations,
+        failures=run.failures + int(np.count_nonzero(back.info["state"] == FAILED)),
+        seed=settings.seed,
+        label=f"{label} on {run.problem.name}" if run.problem.name else label,
+        snapshots=snapshots,
+        stopped_by=stopped_by or run.stopped_by,
+        generations=None if settings.chosen else run.evaluations / settings.pop_size,
+    )
+
+
+def checked_result(run: Run, stopped_by: str | None = None) -> Result:
+    """The result for the user, after any warning that it needs."""
+    if not (run.problem.noisy or run.warn_of_noise.given) and (sign := noise.disagreement(run.trials)):
+        run.warn_of_noise(f"{sign}. If that is noise, {noise.ADVICE}")
+    result = result_of(run, stopped_by)
+    if result.evaluations and result.failures == result.evaluations and not len(result):
+        cause = f" The last error: {run.last_error}" if run.last_error else ""
+        warn(f"all {result.evaluations:,} evaluations failed.{cause}")
+    elif result.stopped_by and len(result) and not result.feasible:
+        warn("no design met the constraints; the result holds the least violating")
+    return result

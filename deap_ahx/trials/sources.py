@@ -1,0 +1,103 @@
+"""Earlier trials from anything that `trials=` takes."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from deap_ahx.notices import warn
+from deap_ahx.problems.problem import Problem
+from deap_ahx.storage import checkpoint, identity
+from deap_ahx.tables import foreign
+from deap_ahx.tables.records import Records, no_column
+from deap_ahx.tables.table import Table
+from deap_ahx.trials import stored, typed
+from deap_ahx.trials.intake import Intake, take_in
+from deap_ahx.trials.table import Trials
+
+_TITLE = "the table of trials"
+
+
+def earlier_trials(problem: Problem, source: Any) -> Intake:
+    if isinstance(source, Intake):
+        return source
+    return reported(_records(problem, source), problem)
+
+
+def reported(records: Records, problem: Problem) -> Intake:
+    """Their trials, after a warning about any that cannot reach the front."""
+    intake = take_in(records, problem)
+    path = records.table.path
+    if intake.faults:
+        row = min(intake.faults)
+        warn(
+            f"{path} has {len(intake.faults):,} of {len(records):,} rows outside the problem's space; they are kept, "
+            f"but cannot reach the front. The first, {records.where(row)}, has {intake.faults[row]}"
+        )
+    if intake.partial.any():
+        first = records.where(int(intake.partial.argmax()))
+        warn(f"{path} has only some results in {intake.partial.sum():,} of its rows, from {first}; they stay pending")
+    return intake
+
+
+def trials_of(problem: Problem, source: Any) -> Trials:
+    intake = earlier_trials(problem, source)
+    trials = Trials(problem)
+    trials.adopt(*intake.numbered(), intake.labels)
+    return trials
+
+
+def _records(problem: Problem, source: Any) -> Records:
+    if isinstance(source, str | PathLike):
+        source = _of_checkpoint(source) if checkpoint.is_checkpoint(source) else foreign.table_for(problem, source)
+    elif foreign.is_frame(source):
+        source = foreign.table_of_frame(_TITLE, source)
+    elif isinstance(source, list | tuple) and not source:
+        source = Trials(problem)
+    if isinstance(source, Table):
+        return foreign.read_records(source, problem)[0]
+
+    trials = getattr(source, "trials", source)
+    if isinstance(trials, Trials):
+        if trials.store.unlogged:
+            warn(f"the earlier run kept only {len(trials):,} of its trials in full; those and its archive are taken")
+        return typed.records_of_trials(trials, problem)
+    return _records_of_dicts(problem, source)
+
+
+def _of_checkpoint(path: str | PathLike[str]) -> Trials:
+    saved = checkpoint.read(path)
+    with checkpoint.understood(path):
+        trials = Trials(identity.rebuild(saved["problem"]))
+        stored.restore(trials, saved["trials"])
+    return trials
+
+
+def _records_of_dicts(problem: Problem, source: Any) -> Records:
+    if isinstance(source, Mapping):
+        source = {name: _with_none_for_nan(column) for name, column in source.items()}
+    rows = typed.as_dicts(source, problem)
+    if rows is None:
+        raise TypeError(
+            f"trials takes a file, a DataFrame, a list of dicts, a checkpoint or a run's .trials, not {source!r:.80}"
+        )
+    keys = typed.keys_of(rows)
+    if any(key.startswith("params_") for key in keys) and not set(keys) & set(problem.variable_names):  # Optuna's
+        table = Table.of_columns(_TITLE, {key: [row.get(key) for row in rows] for key in keys})
+        return foreign.read_records(table, problem)[0]
+    variables = [name for name in problem.variable_names if name not in problem.conditional]
+    rows = typed.respelled(rows, [*variables, *problem.outcomes.names], problem)
+    records = typed.records_of_dicts(_TITLE, rows, problem, problem.labels, numbered=True)
+    for name in variables:
+        if name not in records.places and rows:
+            raise no_column(records.table, name, problem)
+    foreign.require_outputs(records.table, problem, records.places)
+    return records
+
+
+def _with_none_for_nan(column: Any) -> Any:
+    """An array has no other way to be empty."""
+    if getattr(column, "ndim", 0) != 1 or np.asarray(column).dtype.kind != "f":
+        return column
+    return [None if np.isnan(cell) else cell for cell in np.asarray(column).tolist()]
