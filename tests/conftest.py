@@ -1,4 +1,5 @@
 import random
+import signal
 
 import pytest
 from campaigns import measured, start
@@ -11,6 +12,14 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def seeded():
     random.seed(1)
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and that job's children inherit this."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -86,14 +86,19 @@ def test_a_mistake_gives_one_line_and_status_2(command, tmp_path, line, message)
     assert status == 2 and message in err and err.count("\n") == 1 + err.count("is compiling")
 
 
-def test_ctrl_c_in_a_compiled_run_keeps_the_front(tmp_path):
+def test_ctrl_c_in_a_compiled_run_keeps_the_front(tmp_path, ctrl_c):
     line = "-m deap_ahx run zdt1 --evaluations none --log-megabytes 1 --checkpoint run.npz"
-    with subprocess.Popen([sys.executable, *line.split()], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    process = subprocess.Popen([sys.executable, *line.split()], cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    try:
         wait_until((tmp_path / "run.npz").exists)
         size = (tmp_path / "run.npz").stat().st_size
         wait_until(lambda: (tmp_path / "run.npz").stat().st_size != size)
         process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
+        _, errors = process.communicate(timeout=60)
+    finally:
+        process.kill()  # the run has no end of its own
+    assert "Traceback" not in errors
+    assert process.returncode == 130
     assert len((tmp_path / "results/front.csv").read_text().splitlines()) > 1
 
 

@@ -141,7 +141,7 @@ def test_a_terminated_run_is_saved_and_leaves_no_process(tmp_path, count, number
         assert status == 143 and Optimizer.load(tmp_path / "run").evaluations >= 3
 
 
-def test_a_signal_between_evaluations_loses_nothing():
+def test_a_signal_between_evaluations_loses_nothing(ctrl_c):
     def model(x):
         if x[0] == 0.5:
             signal.raise_signal(signal.SIGINT)
