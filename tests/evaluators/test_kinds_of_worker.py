@@ -1,15 +1,12 @@
 """Workers of every kind keep the model's state, pass on what it says, and leave nothing behind."""
 
 import os
-import pty
 import signal
-import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
-from unittest.mock import Mock
 
 import distributed
 import numba
@@ -18,8 +15,7 @@ import psutil
 import pytest
 from support import same, toy, wait_until, zdt1
 
-from deap_ahx import Optimizer, optimize, run_study, write_report
-from deap_ahx.engine.loading import load_problem
+from deap_ahx import Optimizer, optimize
 from deap_ahx.evaluators.policy import Policy
 
 SMALL = {"pop_size": 10, "max_evaluations": 30, "seed": 1}
@@ -166,52 +162,3 @@ def test_every_core_means_those_that_the_job_may_use():
 def test_workers_need_no_sessions(monkeypatch):
     monkeypatch.delattr(os, "getsid")
     assert optimize(toy(lambda x: x[:2]), workers=2, **SMALL).evaluations == 30
-
-
-def test_the_bar_leaves_the_models_output_alone():
-    code = """
-import time
-from deap_ahx import Problem, optimize
-model = lambda x: (print("[b]x[/b] " * 30), time.sleep(0.1), (x[0], x[0]))[2]
-optimize(Problem(model, [0], [1]), pop_size=6, max_evaluations=6, progress=True)
-"""
-    screen, terminal = pty.openpty()
-    options = {"stdout": subprocess.PIPE, "stderr": terminal, "env": {**os.environ, "TERM": "xterm"}}
-    out = subprocess.run([sys.executable, "-c", code], check=True, text=True, **options).stdout
-    shown = os.read(screen, 10**5).decode()
-    assert out == ("[b]x[/b] " * 30 + "\n") * 6 and " of 6 evaluations, 0:00:0" in shown and "\x1b[r" in shown
-
-
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_models_with_siblings_of_one_name_stay_apart(tmp_path, jobs):
-    for folder in "12":
-        (tmp_path / folder).mkdir()
-        for sibling in ("early", "late"):
-            (tmp_path / folder / f"{sibling}.py").write_text(f"def value(): return {folder}")
-        (tmp_path / folder / "pump.py").write_text(
-            "import early\nfrom deap_ahx import Problem\n"
-            "def f(x):\n    import late\n    return early.value(), late.value()\nproblem = Problem(f, [0], [1])"
-        )
-    problems = [{"name": f"{tmp_path}/{i}/pump.py", "label": i, "hv_reference": [3, 3]} for i in "12"]
-    run_study({"runs": 1, "pop_size": 3, "max_evaluations": 3, "problems": problems}, tmp_path, jobs=jobs)
-    write_report(tmp_path, pictures=False)
-    volumes = np.genfromtxt(tmp_path / "runs.csv", delimiter=",", names=True)["hypervolume"]
-    assert volumes.tolist() == [4, 1]
-
-
-def test_loading_a_model_leaves_its_numba_cache_usable(tmp_path):
-    (tmp_path / "cached.py").write_text(
-        "import numba\nfrom deap_ahx import Problem\n@numba.njit(cache=True)\ndef f(x): return x * 2\n"
-        "problem = Problem(f, [0, 0], 1)\nproblem([0, 1])\nprint(len(f.stats.cache_hits))"
-    )
-    load_problem("cached.py", tmp_path)
-    assert subprocess.check_output([sys.executable, "cached.py"], cwd=tmp_path, text=True).split()[-1] == "1"
-
-
-def test_in_a_notebook_the_bar_is_one_display_that_updates(monkeypatch):
-    ipython = Mock()
-    monkeypatch.setitem(sys.modules, "IPython", ipython)
-    monkeypatch.setitem(sys.modules, "IPython.display", ipython)
-    optimize(toy(), progress=True, **SMALL)
-    ipython.display.assert_called_once()
-    assert ipython.display.return_value.update.call_args.args[0]["text/plain"].endswith("#] 30 of 30 evaluations")

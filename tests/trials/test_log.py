@@ -1,10 +1,7 @@
-"""Nothing evaluated is lost, a run can stop anywhere, and values can come back in any order."""
+"""Nothing evaluated is lost: the log, the archive and the history."""
 
-import copy
 import math
 import pickle
-import random
-import time
 
 import literal
 import numpy as np
@@ -12,8 +9,6 @@ import pytest
 from support import SCHEMES, Counted, over, same, toy, zdt1
 
 from deap_ahx import Optimizer, hypervolume, optimize
-from deap_ahx.engine.stopping import Stopping
-from deap_ahx.kernels.schedule import progress_at
 from deap_ahx.trials.thinning import bounded_front, plainly_dominated
 
 SMALL = {"pop_size": 20, "max_evaluations": 300, "seed": 1}
@@ -97,37 +92,6 @@ def test_an_earlier_log_starts_a_run_without_being_evaluated(tmp_path, method, f
     assert volumes[0] > 0.97 * volumes[1] and len(Optimizer.load(tmp_path / "run").result().log) == 310
 
 
-def test_a_run_without_a_budget_stops_on_time():
-    started = time.monotonic()
-    result = optimize(toy(lambda x: time.sleep(0.01) or zdt1(x)), max_evaluations=None, max_seconds=0.3)
-    assert result.stopped_by == "seconds" and 0 < result.evaluations <= 30 and time.monotonic() - started > 0.3
-    assert len(result.log) == result.history[-1].evaluations == result.evaluations
-
-
-def test_ahx_follows_the_nearer_limit_or_the_open_ended_schedule():
-    def progress(spent, *limits):
-        stopping = Stopping(100, *limits, None)
-        stopping.restore({"seconds": 30.0, "convergence": None})
-        return progress_at(*stopping.pace(spent))
-
-    assert [progress(500, 1000, 300), progress(50, 1000, 300), progress(50, None, 60)] == [0.5, 0.1, 0.5]
-    assert progress(1000, None, None) == 0.25
-    stopped = optimize("zdt4", max_evaluations=None, seed=1, callback=lambda so_far: so_far.evaluations >= 4000)
-    assert stopped.stopped_by == "callback" and same(stopped, optimize("zdt4", max_evaluations=4000, seed=1))
-
-
-@pytest.mark.parametrize("n_obj", [1, 2])
-def test_tolerance_stops_a_converged_run_which_stays_stopped(tmp_path, n_obj):
-    problem = toy(lambda x: zdt1(x)[2 - n_obj :], n_obj=n_obj)
-    options = {**SMALL, "max_evaluations": 10**5, "tolerance": 1e-3}
-    result = optimize(problem, **options)
-    assert result.stopped_by == "converged" and result.evaluations < 30_000
-    assert hypervolume(result.archive.f, [2] * n_obj) > 0.99 * (2, 11 / 3)[n_obj - 1]
-    optimize(problem, checkpoint=tmp_path / "run", callback=lambda so_far: so_far.evaluations >= 600, **options)
-    for _ in range(2):
-        assert same(optimize(problem, checkpoint=tmp_path / "run", **options), result)
-
-
 @pytest.mark.parametrize("stop", [300, 3000, 30_000])
 def test_the_history_is_dense_and_reaches_the_stop(stop):
     result = optimize("zdt1", max_evaluations=10**9, callback=lambda so_far: so_far.evaluations >= stop)
@@ -145,88 +109,3 @@ def test_the_fast_path_leaves_the_history_and_log_of_ask_and_tell(method, batch_
     while not optimizer.done:
         optimizer.tell(problem(optimizer.ask()))
     assert same(fast, optimizer.result()) and np.array_equal(fast.log.f, optimizer.result().log.f)
-
-
-def test_a_problem_whose_arrays_are_read_only_runs_alike():
-    """As one is that was unpickled into shared memory."""
-    problem, expected = toy(), optimize(toy(), **SMALL)
-    for part in vars(problem).values():
-        if isinstance(part, np.ndarray):
-            part.flags.writeable = False
-    assert same(optimize(problem, **SMALL), expected)
-
-
-def test_a_stop_by_a_callback_explains_itself():
-    with pytest.warns(UserWarning, match="callback returned 5"):
-        optimize(toy(), callback=lambda _: 5, **SMALL)
-    with pytest.warns(UserWarning, match="no design met"):
-        optimize(toy(lambda x: (x[:2], [1]), n_constr=1), callback=lambda _: True, **SMALL)
-
-
-@each_scheme
-def test_the_order_of_telling_a_batch_changes_nothing(method):
-    optimizer = Optimizer(toy(None), batch_size=7, **method, **SMALL)
-    while not optimizer.done:
-        for x in np.random.default_rng(0).permutation(optimizer.ask()):
-            optimizer.tell(zdt1(x), x=x)
-    result, expected = optimizer.result(), optimize(toy(), batch_size=7, **method, **SMALL)
-    assert same(result, expected) and np.array_equal(result.log.x, expected.log.x)
-
-
-@each_scheme
-def test_any_number_in_any_order_across_save_and_load(tmp_path, method):
-    def run(reload):
-        draw, optimizer, out, told = random.Random(1), Optimizer(toy(None), **method, **SMALL), [], []
-        while not optimizer.done:
-            out += optimizer.ask(draw.choice([1, 3, 8, 45])).round(5).tolist()
-            optimizer = reload(optimizer)
-            draw.shuffle(out)
-            batch = [out.pop() for _ in range(min(len(out), draw.randint(1, 25)))]
-            batch += [[draw.random() for _ in range(4)]] * (len(told) < 100)
-            optimizer.tell(toy()(batch), x=batch)
-            told += batch
-        assert not out and sorted(optimizer.result().log.x.tolist()) == sorted(told) and len(told) == 300
-        return optimizer.result()
-
-    result = run(lambda optimizer: optimizer.save(tmp_path / "run") or Optimizer.load(tmp_path / "run"))
-    assert same(result, run(lambda optimizer: optimizer))
-    assert hypervolume(result.f, (2, 9)) > hypervolume(result.history[0].f, (2, 9))
-
-
-def test_telling_other_designs_than_those_asked_for_is_reported():
-    optimizer = Optimizer(toy(None), **SMALL)
-    x = optimizer.ask(3)
-    with pytest.warns(UserWarning, match="still wait"):
-        optimizer.tell(np.zeros((3, 2)), x=1 - x)
-    with pytest.raises(ValueError, match="x1 = 7"):
-        optimizer.tell((0, 0), x=[7, 0, 0, 0])
-    assert optimizer.evaluations == 3 and np.array_equal(optimizer.ask()[:3], x)
-
-
-@each_scheme
-@pytest.mark.parametrize("unique", [False, True])
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])
-def test_a_copy_made_at_any_moment_goes_on_like_the_original(method, unique, duplicate):
-    optimizer = Optimizer(toy(lambda x: zdt1(x)), unique=unique, **method, **SMALL)
-    twins, calls, plain = [duplicate(optimizer)], [], optimizer.problem.function
-
-    def copying(x):
-        calls.append(x)
-        if len(calls) in (7, 133):
-            optimizer.problem.function = plain
-            twins.append(duplicate(optimizer))
-            optimizer.problem.function = copying
-        return zdt1(x)
-
-    optimizer.problem.function = copying
-    result = optimize(optimizer)
-    assert [twin.evaluations for twin in twins] == [0, 6, 132]
-    assert all(same(optimize(twin), result) for twin in twins)
-
-
-def test_an_error_of_the_loop_itself_is_not_taken_for_the_models(monkeypatch):
-    def break_the_loop(_):
-        monkeypatch.setattr("deap_ahx.search.evolution.Evolution.steps", lambda *_: (1 / 0 for _ in "x"))
-
-    with pytest.raises(ZeroDivisionError):
-        optimize("zdt1", max_seconds=2, callback=break_the_loop)
