@@ -11,12 +11,15 @@ from os import PathLike
 from pathlib import Path
 from typing import IO
 
+CHECKPOINT_SIGNATURE = b"\x89deap-ahx\r\n"
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_PICKLE_MARKS = (b"\x80\x04\x95", b"\x80\x05\x95")
 _REPLACE_SECONDS = 3.0  # on Windows a file cannot be replaced while a reader or a virus scanner has it open
 
 
@@ -43,6 +46,8 @@ def decoded(raw: bytes) -> tuple[str, str]:
 def as_text(path: str | PathLike[str], raw: bytes) -> str:
     """Decoded, without byte order marks, and with any line ends as `\\n`."""
     text = decoded(raw)[0].replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
+    if raw.startswith(_PICKLE_MARKS):
+        raise ValueError(f"{path} is a pickle; open it with pickle.load, and pass what that gives")
     if "\0" in text:
         raise ValueError(f"{path} is not a text file; save it as CSV, plain text or an .xlsx workbook")
     if "\r" in text:
@@ -87,6 +92,15 @@ def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
         draft.unlink(missing_ok=True)
 
 
+def require_no_checkpoint(path: str | PathLike[str]) -> None:
+    """A table, a page or a picture may replace an earlier one, but never a run."""
+    if not os.path.isfile(path):
+        return
+    with open(path, "rb") as file:
+        if file.read(len(CHECKPOINT_SIGNATURE)) == CHECKPOINT_SIGNATURE:
+            raise ValueError(f"{path} is a checkpoint, and is left as it is; name another file")
+
+
 def _replace(draft: Path, target: Path) -> None:
     deadline = time.monotonic() + _REPLACE_SECONDS
     while True:
@@ -110,5 +124,6 @@ def remove_drafts(path: Path) -> None:
 
 
 def write_text(path: str | PathLike[str], text: str) -> None:
+    require_no_checkpoint(path)
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))

@@ -10,7 +10,9 @@ from deap_ahx.common.arrays import Flags
 from deap_ahx.engine import pairing
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
-from deap_ahx.tables.records import Records
+from deap_ahx.problems.rounding import can_be_suggested
+from deap_ahx.problems.variables import is_missing
+from deap_ahx.tables.records import Records, names_of
 from deap_ahx.tables.states import COMPLETE, PENDING, STATES
 from deap_ahx.trials import typed
 from deap_ahx.trials.columns import extra_names
@@ -23,6 +25,8 @@ def early_results(trials: Trials, given_number: Any, results: Any) -> Intake:
     problem = trials.problem
     number = pairing.pending_number(trials, given_number, "record")
     row = _one_row("results", results)
+    if not isinstance(results, Mapping):  # a row of a DataFrame cannot tell NaN from an empty cell
+        row = {key: cell for key, cell in row.items() if not is_missing(cell)}
     key = typed.own_key("trial", row, problem)
     if key is not None and pairing.known_number(trials, row.pop(key)) != number:
         raise ValueError(f"these results say that they are of trial {results[key]}, and not of trial {number}")
@@ -30,7 +34,7 @@ def early_results(trials: Trials, given_number: Any, results: Any) -> Intake:
     before = trials.row(number)
     intake = take_in(records, problem, before)
     require_inside(intake)
-    warn_of_replaced_results(intake.rows, before)
+    warn_of_replaced_entries(problem, intake.rows, before)
     _warn_of_misspelled_outputs(records, intake.rows)
     return intake
 
@@ -41,15 +45,18 @@ def correction(trials: Trials, given_number: Any, changes: Any) -> Intake:
     number = _finished_number(trials, given_number)
     (row,) = typed.respelled([_one_row("changes", changes)], outcomes.names, problem)
     before = trials.row(number)
-    own = _require_known_columns(trials, row)
+    own = _require_known_columns(trials, number, row)
+    if "state" not in names_of(problem) and row.get("state") in STATES:  # whatever notes of that name there are
+        row.setdefault(own["state"], row.pop("state"))
     if row.get(own["state"], "complete") not in STATES[COMPLETE:]:
         raise ValueError(f"{own['state']} must be one of {', '.join(STATES[COMPLETE:])}, not {row[own['state']]!r}")
 
     emptied = np.array([[name in row and row[name] is None for name in outcomes.names]])
-    new_results = not row.keys().isdisjoint(outcomes.columns)
-    if not new_results:
+    had_results = not outcomes.failed(outcomes.values(before.outputs))[0]
+    withdrawn = had_results and before.info["state"][0] != COMPLETE
+    if withdrawn or row.keys().isdisjoint(outcomes.columns):  # otherwise the new results decide
         row.setdefault(own["state"], STATES[before.info["state"][0]])
-    if not (new_results or changes.get(own["state"]) == "complete"):
+    if row.get(own["state"]) == STATES[before.info["state"][0]] or (had_results and not withdrawn):
         row.setdefault(own["reason"], trials.reasons.get(number))
     records = _records(trials, number, dict.fromkeys(own.values()) | row, f"the correction of trial {number}")
     fail_on_none(records, problem, emptied, before)
@@ -87,7 +94,16 @@ def fail_on_none(records: Records, problem: Problem, nones: Flags, before: Rows)
     records.entered[:, :count] |= nones
 
 
-def warn_of_replaced_results(rows: Rows, before: Rows) -> None:
+def warn_of_replaced_entries(problem: Problem, rows: Rows, before: Rows) -> None:
+    """A suggested setting is there to be replaced, unlike one that was weighed or that has results."""
+    changed = (rows.x != before.x) & ~np.isnan(rows.x) & ~np.isnan(before.x)
+    if changed.any():
+        changed &= before.measured.any(axis=1, keepdims=True) | ~can_be_suggested(problem, before.x)
+    if changed.any():
+        row, i = np.argwhere(changed)[0]
+        name = problem.variable_names[i]
+        old, new = (problem.design_at(each.x[row])[name] for each in (before, rows))
+        warn(f"trial {rows.info['trial'][row]} had {name} = {old!r} on record, which is now {new!r}")
     replaced = before.measured & (rows.outputs != before.outputs)
     if replaced.any():
         row, k = np.argwhere(replaced)[0]
@@ -118,9 +134,11 @@ def _finished_number(trials: Trials, given: Any) -> int:
     return number
 
 
-def _require_known_columns(trials: Trials, row: typed.Row) -> dict[str, str]:
+def _require_known_columns(trials: Trials, number: int, row: typed.Row) -> dict[str, str]:
     """Returns what the table calls those of its own columns that can be corrected."""
-    _, *columns = trials.columns()
+    trial, *columns = trials.columns()
+    if row.get(trial) == number:  # as in a whole row of the table
+        del row[trial]
     for name in row:
         if name not in columns:
             near = "".join(f" Did you mean {each!r}?" for each in difflib.get_close_matches(name, columns, n=1))

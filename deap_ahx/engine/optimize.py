@@ -17,12 +17,12 @@ from deap_ahx.engine import resuming, starting
 from deap_ahx.engine.driver import Callback, Driver
 from deap_ahx.engine.optimizer import Optimizer
 from deap_ahx.engine.options import Options, spelling_out, split
-from deap_ahx.engine.overwriting import require_own_file
+from deap_ahx.engine.overwriting import claim_file, mark_save
 from deap_ahx.engine.results import checked_result
 from deap_ahx.engine.run import Run
 from deap_ahx.evaluators.evaluator import Evaluator
 from deap_ahx.evaluators.policy import Policy
-from deap_ahx.notices import add_note
+from deap_ahx.notices import add_note, warn
 from deap_ahx.problems.problem import Problem
 from deap_ahx.reporting.result import Result
 from deap_ahx.storage.saver import Saver
@@ -89,8 +89,9 @@ def opened(
         path.parent.mkdir(parents=True, exist_ok=True)
     with sole_writer(path) if path else contextlib.nullcontext():
         if isinstance(problem, Optimizer):
+            _warn_of_unused(options)
             if path:
-                require_own_file(problem.run, path)
+                claim_file(problem.run, path)
             yield problem, path
             return
         if checkpoint is not None and path and path.exists():
@@ -98,7 +99,17 @@ def opened(
             run = resuming.resume(checkpoint, as_problem(problem), choose, policy if check_model else None)
         else:
             run = starting.new_run(as_problem(problem), options, 1 if policy.asynchronous else policy.worker_count)
+        mark_save(run)
         yield Optimizer.around(run), path
+
+
+def _warn_of_unused(options: Options) -> None:
+    given = [name for name, value in vars(options).items() if value is not getattr(Options, name)]
+    if given:
+        warn(
+            f"an Optimizer keeps its own options, so {given[0]}= has no effect here; give it to Optimizer, "
+            "or set a new limit with Optimizer.load"
+        )
 
 
 def finish(

@@ -13,7 +13,7 @@ from deap_ahx.common.files import destination
 from deap_ahx.common.locks import sole_writer
 from deap_ahx.engine import editing, pairing, pickling, resuming, starting
 from deap_ahx.engine.options import Options, spelling_out, split
-from deap_ahx.engine.overwriting import require_own_file
+from deap_ahx.engine.overwriting import claim_file
 from deap_ahx.engine.results import checked_result
 from deap_ahx.engine.run import Run
 from deap_ahx.engine.telling import Telling
@@ -188,7 +188,8 @@ class Optimizer:
         Args:
             trial: Its number.
             changes: New values for any of its variables, outputs, `seconds` and `reason`. A `state` of "failed" or
-                "abandoned" withdraws a result, and new results complete a trial that had none.
+                "abandoned" withdraws a result, until one of "complete" restores it. New results complete a trial
+                that lacked some.
 
         >>> optimizer = Optimizer("zdt6", trials=Optimizer("zdt6").suggest(1))
         >>> optimizer.tell({"trial": 0, "f1": 0.4, "f2": 70})
@@ -238,13 +239,13 @@ class Optimizer:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a checkpoint to the file at `path`. A kill at any moment leaves either the old file or the new one.
 
-        A file that is not this run's checkpoint, or that has more of its trials, is refused and left as it is.
+        A file that is not this run's checkpoint, or that holds anything that this copy of the run lacks, is refused.
 
         >>> Optimizer("zdt6").save("run.ckpt")
         """
         target = destination(path)
         with sole_writer(target):
-            require_own_file(self.run, target)
+            claim_file(self.run, target)
             Journal(target).write(resuming.save_of(self.run))
 
     @classmethod

@@ -1,7 +1,6 @@
 """The parts of a run, wired together. The table of trials is the truth, and all the rest can be built from it."""
 
 import itertools
-import secrets
 from collections import deque
 from collections.abc import Callable, Mapping
 
@@ -40,7 +39,7 @@ class Run:
         self.space = Space(problem)
         self.trials = Trials(problem, log_megabytes)
         self.queue = Queue(problem.n_var, problem.outcomes)
-        self.identity = secrets.token_hex(8)  # by which it knows its own checkpoint
+        self.lineage: list[str] = []  # a random mark for each save from which this state descends
         self.numbered = False  # whether the user has been given trial numbers
         self.summed = False  # whether an old checkpoint knew some rows' constraints only by their sum
         self.origin: int | None = None  # a checksum of the trials that it started from
@@ -198,13 +197,13 @@ class Run:
     def saved(self) -> Saved:
         """All but the table."""
         counts = {"spent": self.spent, "failures": self.failures}
-        notes = {"identity": self.identity, "numbered": self.numbered, "summed": self.summed, "origin": self.origin}
+        notes = {"lineage": self.lineage, "numbered": self.numbered, "summed": self.summed, "origin": self.origin}
         return {**counts, **notes, **{key: part.saved() for key, part in self._parts().items()}}
 
     def restore(self, saved: Saved) -> None:
         self.spent = saved["spent"]
         self.failures = saved["failures"]
-        self.identity = saved["identity"]
+        self.lineage = list(saved["lineage"])
         self.numbered = saved["numbered"]
         self.summed = saved["summed"]
         self.origin = saved["origin"]

@@ -1,5 +1,6 @@
 """What `tell` is given, as checked rows of the table. Nothing here changes the run."""
 
+import difflib
 import numbers
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.engine import pairing
-from deap_ahx.engine.editing import fail_on_none, require_inside, warn_of_replaced_results
+from deap_ahx.engine.editing import fail_on_none, require_inside, warn_of_replaced_entries
 from deap_ahx.engine.run import Run
 from deap_ahx.notices import warn
 from deap_ahx.problems.outputs import WrongValues, as_floats, labelled
@@ -36,6 +37,7 @@ class Telling:
         self._rows = typed.as_dicts(f, problem) if g is None else None
         if self._rows is not None:
             self._rows = typed.respelled(self._rows, problem.outcomes.names, problem, quietly=is_frame(f))
+            self._rows = typed.with_own_names(self._rows, problem, run.trials.pending, quietly=is_frame(f))
         self._keys = typed.keys_of(self._rows or [])
         self._numbers = self._told_numbers(run)
         self._variables = [name for name in problem.variable_names if name in self._keys]
@@ -65,7 +67,7 @@ class Telling:
         require_inside(intake)
         if self._numbers is None:
             pairing.warn_of_unasked(records.numbers, waiting)
-        warn_of_replaced_results(intake.rows, before)
+        warn_of_replaced_entries(problem, intake.rows, before)
         return intake
 
     def _told_numbers(self, run: Run) -> Ints | None:
@@ -110,6 +112,8 @@ class Telling:
             return pairing.by_design(problem, records.x, waiting)
         if self._variables:
             return pairing.by_some_variables(problem, records.x, self._variables, waiting)
+        for key in difflib.get_close_matches("trial", [key.casefold() for key in self._keys], n=1, cutoff=0.7):
+            warn(f'{key!r} is kept as a note, so results are paired in the order of asking; a number goes in "trial"')
         return waiting.info["trial"].copy()
 
 

@@ -118,7 +118,7 @@ def fault_of(problem: Problem, design: Floats, i: int, shown: object = None, to_
     if problem.integer[i]:
         kind = "a whole number"
     elif problem.whole[i] and to_suggest:
-        kind = "one of the steps"
+        kind = f"one of the steps of {getattr(problem, 'variables', {})[name].step:.12g}"
     return f"{name} = {design[i]:.12g}, but that must be {kind} from {problem.low[i]:.12g} to {problem.up[i]:.12g}"
 
 

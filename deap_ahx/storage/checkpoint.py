@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from os import PathLike
 from typing import IO
 
+from deap_ahx.common.files import CHECKPOINT_SIGNATURE
 from deap_ahx.notices import warn
 from deap_ahx.storage import journal
 from deap_ahx.storage.legacy import version_3, version_4, zipped
@@ -29,7 +30,7 @@ def read(path: str | PathLike[str]) -> Tree:
     """The stored run, in the form of today's version."""
     with open(path, "rb") as file:
         try:
-            contents = journal.read(file) if _starts_with(file, journal.SIGNATURE) else zipped.read(path, file)
+            contents = journal.read(file) if _starts_with(file, CHECKPOINT_SIGNATURE) else zipped.read(path, file)
         except _SIGNS_OF_DAMAGE:
             raise refusal(path, "is damaged, or is not a checkpoint") from None
     if contents.version > journal.VERSION:
@@ -50,7 +51,7 @@ def is_checkpoint(path: str | PathLike[str]) -> bool:
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:
-        return _starts_with(file, journal.SIGNATURE) or (_starts_with(file, b"PK\x03\x04") and zipped.is_ours(file))
+        return _starts_with(file, CHECKPOINT_SIGNATURE) or (_starts_with(file, b"PK\x03\x04") and zipped.is_ours(file))
 
 
 def refusal(path: str | PathLike[str], reason: str, other_way: str = "") -> ValueError:

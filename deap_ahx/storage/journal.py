@@ -18,10 +18,10 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from deap_ahx.common.files import CHECKPOINT_SIGNATURE as SIGNATURE
 from deap_ahx.common.files import flush_to_disk, replacing
 from deap_ahx.storage.trees import Tree, end_to_end, with_arrays, without_arrays
 
-SIGNATURE = b"\x89deap-ahx\r\n"
 VERSION = 5
 
 _HEAD = struct.Struct(f"<{len(SIGNATURE)}sB8sQ")  # signature, version, the writer's stamp, the length that counts

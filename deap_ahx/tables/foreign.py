@@ -29,6 +29,10 @@ def is_frame(given: Any) -> bool:
 
 
 def table_of_frame(title: str, frame: Any) -> Table:
+    """An index with a name is a column too, as after `set_index("trial")`."""
+    named = [name for name in getattr(getattr(frame, "index", None), "names", ()) if name and name not in frame.columns]
+    if named:
+        frame = frame.reset_index(level=named)
     return Table.of_columns(title, {name: _cells_of(column) for name, column in frame.items()})
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_ahx.common.files import replacing
+from deap_ahx.common.files import replacing, require_no_checkpoint
 from deap_ahx.tables.cells import as_cell
 
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]|^(#|%|//)')  # unquoted, the last would start a comment
@@ -39,6 +39,7 @@ def csv_line(values: Iterable[Any], separator: str = ",", decimal_mark: str = ".
 
 def _write_fields(path: str | PathLike[str], header: Sequence[str], rows: Iterable[Iterable[str]]) -> None:
     """`csv.writer` would look for quotes in every digit, which doubles the time."""
+    require_no_checkpoint(path)
     with replacing(path) as file:
         for row in itertools.chain([_fields(header)], rows):
             file.write(f"{','.join(row)}\n".encode(errors="backslashreplace"))

@@ -14,6 +14,8 @@ from deap_ahx.tables.records import Labels, Records, no_column
 from deap_ahx.tables.states import ABANDONED, COMPLETE, FAILED, PENDING, STOPPED
 from deap_ahx.trials.rows import Extras, Rows, new_info
 
+_ROUNDING = 1e-9  # of a value: what the way to its gene and back can change
+
 
 class Intake(NamedTuple):
     rows: Rows  # a row that has yet to get a trial number has -1
@@ -52,7 +54,11 @@ def take_in(records: Records, problem: Problem, before: Rows | None = None) -> I
     outside = before.info["outside"] & ~moved
     outside[list(faults)] = True
 
-    entered = records.entered & (records.marks != STOPPED)[:, None]
+    interim = records.entered & (records.marks == STOPPED)[:, None]
+    if interim.any():
+        first = records.where(int(interim.any(axis=1).argmax()))
+        warn(f"{records.table.path}, {first} is still running, so its values are not taken; if they are final, say so")
+    entered = records.entered & ~interim
     outputs = np.where(entered, records.outputs, before.outputs)
     info = new_info(
         len(records),
@@ -70,7 +76,12 @@ def completed(before: Rows, evaluated: Rows) -> Rows:
     """Pending trials that the model has now evaluated. What was measured of them before stands."""
     outputs = np.where(before.measured, before.outputs, evaluated.outputs)
     extras = _merged_extras(evaluated.extras, before.extras)
-    return dataclasses.replace(evaluated, outputs=outputs, extras=extras)
+    moved = ~np.isclose(before.x, evaluated.x, rtol=_ROUNDING, atol=0, equal_nan=True).all(axis=1)
+    if moved.any():
+        number = before.info["trial"][moved.argmax()]
+        warn(f"trial {number} has a setting between two steps, so the model has been run at the nearest step")
+    x = np.where(before.measured.any(axis=1, keepdims=True), before.x, evaluated.x)
+    return dataclasses.replace(evaluated, x=x, outputs=outputs, extras=extras)
 
 
 def checked_designs(records: Records, problem: Problem, x: Floats) -> Floats:

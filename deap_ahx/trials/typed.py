@@ -1,6 +1,8 @@
 """Python's own values as records of trials. Names are exact, and a key that is not the problem's or ours is a note."""
 
+import difflib
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -57,6 +59,19 @@ def respelled(rows: list[Row], needed: Sequence[str], problem: Problem, quietly:
     if not spellings:
         return rows
     return [{spellings.get(key, key): cell for key, cell in row.items()} for row in rows]
+
+
+def with_own_names(rows: list[Row], problem: Problem, pending: Collection[int], quietly: bool) -> list[Row]:
+    """`trial` and `state` may be in another case too, if they hold nothing but pending numbers, or states."""
+    keys = [key for key in keys_of(rows) if key not in column_names(problem)]
+    needed = []
+    for key in keys:
+        cells = [row[key] for row in rows if not is_missing(row.get(key))]
+        if folded(key) == "trial" and all(isinstance(cell, Real) and cell in pending for cell in cells):
+            needed.append("trial")
+        if folded(key) == "state" and all(state_meant_by(cell) != UNMARKED for cell in cells):
+            needed.append("state")
+    return respelled(rows, [name for name in needed if own_key(name, keys, problem) is None], problem, quietly)
 
 
 def records_of_dicts(title: str, rows: Sequence[Row], problem: Problem, labels: Labels, numbered: bool) -> Records:
@@ -149,7 +164,7 @@ def _other_spellings(keys: list[str], needed: Collection[str], problem: Problem,
     places = Table.of_columns("what was given", dict.fromkeys(spare, ())).places(missing)
     for name, place in places.items():
         if not quietly:
-            warn(f"there is no {name!r}, so {spare[place]!r} is taken for it; use the problem's exact name")
+            warn(f"{spare[place]!r} is taken for {name!r}, which was not given; write that name exactly")
     return {spare[place]: name for name, place in places.items()}
 
 
@@ -161,14 +176,23 @@ def _read_states(cells: Iterable[Any], records: Records) -> bool:
 
 
 def _warn_of_lookalikes(table: Table, records: Records, problem: Problem) -> None:
-    """Notes that may have been meant as more. Single letters often differ only by case, as T and t do."""
-    unsaid = {folded(name): name for name in problem.variable_names if name not in records.places and len(name) > 1}
+    """Notes that may have been meant as more."""
+    unsaid = {folded(name): name for name in problem.variable_names if name not in records.places}
+    counting = (records.marks == UNMARKED) & ~np.isnan(records.outputs).all(axis=1)
     for place, key in enumerate(table.header):
         if key in records.places:
             continue
         if folded(key) in unsaid:
             warn(f"{key!r} is kept as a note, and does not set {unsaid[folded(key)]}; names must be exact")
-        if key == "failed":
-            flagged = np.array([cell is True or cell is np.True_ for cell in table.cells[place]])
-            if (flagged & (records.marks == UNMARKED) & ~np.isnan(records.outputs).all(axis=1)).any():
-                warn('"failed" is kept as a note, and its row counts; to fail a trial, write "state": "failed"')
+        if key not in ("failed", "state"):
+            continue
+        for cell in [cell for cell, counts in zip(table.cells[place], counting, strict=True) if counts]:
+            if _suggests_failure(key, cell):
+                warn(f'{key} = {cell!r} is kept as a note, and its row counts; to fail it, write "state": "failed"')
+                break
+
+
+def _suggests_failure(key: str, cell: Any) -> bool:
+    if key == "failed":
+        return isinstance(cell, Real | np.bool_) and bool(cell == 1)
+    return isinstance(cell, str) and bool(difflib.get_close_matches(cell, ["failed", "abandoned"], cutoff=0.8))

@@ -2,6 +2,7 @@
 
 import math
 
+import pandas as pd
 import pytest
 from campaigns import campaign, lab, start
 
@@ -84,3 +85,14 @@ def test_the_model_finishes_a_trial_without_replacing_its_measurements(waiting):
     assert row["cost"] == 9.5
     assert row["strength"] == lab(row["temp"], row["catalyst"])["strength"]
     assert row["operator"] == "day shift"
+
+
+def test_a_recorded_setting_is_not_undone_in_silence(waiting):
+    waiting.record(1, {"temp": 70.25, "cost": 1})
+    with pytest.warns(UserWarning, match=r"had temp = 70\.25 on record, which is now 80"):
+        waiting.record(1, {"temp": 80})
+
+
+def test_an_empty_cell_of_a_frame_is_a_late_result(waiting):
+    waiting.record(0, pd.Series({"waste": 40, "strength": None}))
+    assert waiting.trials[0]["state"] == "pending"

@@ -42,10 +42,11 @@ def test_another_runs_checkpoint_is_left_alone(tmp_path, write, other):
 def test_a_stale_copy_does_not_undo_later_trials(tmp_path, write):
     path = tmp_path / "run.ckpt"
     optimizer = short()
+    optimizer.save(path)
     stale = copy.deepcopy(optimizer)
     optimizer.tell(measured(optimizer.suggest(6)))
     optimizer.save(path)
-    with pytest.raises(ValueError, match="has 6 finished trials, and this copy of its run 0"):
+    with pytest.raises(ValueError, match="another copy of this run"):
         write(stale, path)
     assert Optimizer.load(path).evaluations == 6
 
@@ -74,3 +75,26 @@ def test_an_old_checkpoint_is_its_runs_own(tmp_path):
     optimizer.correct(1, {"cost": 8.5})
     optimizer.save(path)
     assert Optimizer.load(path).trials[1]["cost"] == 8.5
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda run: run.record(14, {"cost": 1}), lambda run: run.correct(0, {"cost": 1}), lambda run: run.suggest()],
+)
+def test_a_stale_copy_undoes_no_other_entry_either(past, tmp_path, change):
+    path = tmp_path / "run.ckpt"
+    past.save(path)
+    other = Optimizer.load(path)
+    change(other)
+    other.save(path)
+    past.fail(14)
+    with pytest.raises(ValueError, match="another copy of this run"):
+        past.save(path)
+
+
+def test_no_export_replaces_a_checkpoint(past, tmp_path):
+    path = tmp_path / "run.ckpt"
+    past.save(path)
+    for export in past.trials.to_csv, past.result().to_csv, past.result().to_html:
+        with pytest.raises(ValueError, match="is a checkpoint"):
+            export(path)

@@ -27,10 +27,11 @@ def beam(**options):
 def test_a_note_never_overwrites_a_variable_of_another_case(call):
     optimizer = Optimizer(kiln(), seed=1)
     (asked,) = optimizer.suggest()
-    if call == "tell":
-        optimizer.tell({"trial": 0, "cracks": 2, "t": 700})
-    else:
-        optimizer.record(0, {"cracks": 2, "t": 700})
+    with pytest.warns(UserWarning, match="'t' is kept as a note, and does not set T"):
+        if call == "tell":
+            optimizer.tell({"trial": 0, "cracks": 2, "t": 700})
+        else:
+            optimizer.record(0, {"cracks": 2, "t": 700})
     assert optimizer.trials[0]["T"] == asked["T"]
     assert optimizer.trials[0]["t"] == 700
 
@@ -40,7 +41,7 @@ def test_a_name_in_another_case_is_pointed_out():
     optimizer.suggest(2)
     with pytest.warns(UserWarning, match="'Heat' is kept as a note, and does not set heat"):
         optimizer.tell({"trial": 0, "cracks": 2, "Heat": 700})
-    with pytest.warns(UserWarning, match="there is no 'cracks', so 'Cracks' is taken for it"):
+    with pytest.warns(UserWarning, match="'Cracks' is taken for 'cracks'"):
         optimizer.tell({"trial": 1, "Cracks": 3})
 
 
@@ -142,3 +143,45 @@ def test_optunas_values_are_taken_in_order_and_that_is_said():
     frame = pd.DataFrame({"number": [7], "values_0": [2.0], "values_1": [0.5], "params_depth": [2.0]})
     with pytest.warns(UserWarning, match="values_0 as cost, values_1 as sag"):
         assert Optimizer(problem, algorithm="auto", trials=frame).trials[7]["sag"] == 0.5
+
+
+@pytest.mark.parametrize(
+    "form", [lambda frame: frame.set_index("trial"), lambda frame: frame.rename(columns=str.title)]
+)
+def test_a_frames_trial_numbers_count_as_its_index_or_in_any_case(form):
+    optimizer = Optimizer(kiln(), seed=1)
+    optimizer.suggest(2)
+    optimizer.tell(form(pd.DataFrame({"trial": [1, 0], "cracks": [11, 10]})))
+    assert [row["cracks"] for row in optimizer.trials] == [10, 11]
+
+
+@pytest.mark.parametrize(
+    ("note", "message"),
+    [
+        ({"trail": 0}, "paired in the order of asking"),
+        ({"state": "faild"}, "its row counts"),
+        ({"failed": 1}, "its row counts"),
+        ({"state": "running"}, "its values are not taken"),
+    ],
+)
+def test_a_note_that_may_mean_more_is_pointed_out(note, message):
+    optimizer = Optimizer(kiln(), seed=1)
+    optimizer.suggest()
+    with pytest.warns(UserWarning, match=message):
+        optimizer.tell({"cracks": 1} | note)
+
+
+def test_a_withdrawn_trial_stays_withdrawn_whatever_notes_and_corrections_follow():
+    optimizer = Optimizer(kiln(), seed=1)
+    optimizer.tell([{"T": 700, "cracks": 1}, {"T": 800, "cracks": 2, "state": "glassy"}])
+    optimizer.correct(0, {"state": "failed", "reason": "damp clay"})
+    optimizer.correct(0, {"cracks": 0})
+    assert optimizer.result().f.tolist() == [[2]]
+    assert optimizer.trials[0]["reason"] == "damp clay"
+    optimizer.correct(0, optimizer.trials[0] | {"state_": "complete"})
+    assert optimizer.result().f.tolist() == [[0]]
+
+
+def test_options_that_an_optimizer_cannot_take_are_pointed_out():
+    with pytest.warns(UserWarning, match="max_evaluations= has no effect"):
+        optimize(Optimizer(beam(), max_evaluations=10, pop_size=5), max_evaluations=20)

@@ -25,7 +25,7 @@ def migrated(state: Tree) -> Tree:
         "back": {"genes": back["genes"], "plans": back["plans"], "rows": piece(rows, problem)},
     }
     run["members"] = _members(problem, run["search"], dict(run.pop("member_extras")["extras"]))
-    run["identity"] = _identity(state)
+    run["lineage"] = [_mark(state)]
     return {**state, "trials": table(state["trials"], problem), "run": run}
 
 
@@ -68,7 +68,7 @@ def _members(problem: Problem, search: Tree, extras: Tree) -> Tree:
     return {"keys": list(places), "rows": piece(rows, problem)}
 
 
-def _identity(state: Tree) -> str:
+def _mark(state: Tree) -> str:
     """The same whenever this file is read, so that the run may be saved to it again."""
     finished = state["trials"]["finished"]
     content = json.dumps([state["problem"], state["settings"]]).encode()
