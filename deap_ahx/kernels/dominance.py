@@ -43,7 +43,7 @@ def compare(f: Floats, violation: Floats, a: int, b: int) -> int:
     for k in range(f.shape[1]):
         better |= f[a, k] < f[b, k]
         worse |= f[a, k] > f[b, k]
-    return better - worse
+    return int(better) - int(worse)
 
 
 @lean_helper

@@ -1,7 +1,9 @@
 """SplitMix64, whose whole state is one word: cheap to pass, to seed and to save."""
 
 import random
+import warnings
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,9 @@ Rng = NDArray[np.uint64]
 
 _STEP, _MIX1, _MIX2 = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _11, _27, _30, _31 = np.uint64(11), np.uint64(27), np.uint64(30), np.uint64(31)
+
+if numba.config.DISABLE_JIT:  # the words are meant to wrap round, of which NumPy would warn
+    warnings.filterwarnings("ignore", "overflow", RuntimeWarning, __name__)
 
 
 def new_rng(seed: int) -> Rng:

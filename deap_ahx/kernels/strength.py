@@ -72,7 +72,7 @@ def _is_closer(a: Floats, b: Floats, count: int, shared: float) -> bool:
     while shared < np.inf:
         surplus = 0
         for j in range(count):
-            surplus += (a[j] == shared) - (b[j] == shared)
+            surplus += int(a[j] == shared) - int(b[j] == shared)
         if surplus:
             return surplus > 0
         next_a, next_b = _least_above(a, count, shared), _least_above(b, count, shared)

@@ -124,7 +124,9 @@ def _mutated_gene(value: float, low: float, up: float, integer: bool, eta: float
 @lean_helper
 def mutation_hazard(mutations: float, n_var: int) -> float:
     """Minus the log of the chance that a gene is not mutated."""
-    return -math.log1p(-min(mutations / n_var, 1.0))
+    if mutations >= n_var:
+        return math.inf
+    return -math.log1p(-mutations / n_var)
 
 
 @lean_kernel

@@ -7,6 +7,7 @@ import numba
 
 from deap_ahx.benchmarks.benchmark import Objective
 from deap_ahx.common.arrays import Flags, Floats, Ints
+from deap_ahx.kernels.cache import LONG_WAIT
 from deap_ahx.kernels.jit import lean_helper, lean_kernel, specialised
 from deap_ahx.kernels.rng import uniform
 from deap_ahx.kernels.rows import copy_into, rescale
@@ -160,7 +161,8 @@ def steps(
     cross_signature = numba.void(numba.float64[::1], _type_of(mating))
     pointers = map(numba.types.FunctionType, (cross_signature, OBJECTIVE_SIGNATURE))
     types = _type_of(workspace), numba.typeof(state), _type_of(pool), *pointers
-    start = specialised(_steps, *types, select=scheme.select, survive=scheme.survive)
+    start = specialised(_steps, *types, wait=LONG_WAIT, select=scheme.select, survive=scheme.survive)
     cross = specialised(cross, *cross_signature.args)
-    generator: Iterator[int] = start(workspace, state, pool, cross, objective or _evaluated_outside)
+    objective = specialised(objective or _evaluated_outside, *OBJECTIVE_SIGNATURE.args)
+    generator: Iterator[int] = start(workspace, state, pool, cross, objective)
     return generator
