@@ -29,8 +29,11 @@ class Case:
         if self.batch:
             with np.errstate(all="ignore"):  # the truss divides by an area of zero
                 return self.batch(np.array(designs, float))
-        f, g = zip(*(self.model(**dict(zip(self.variables, row, strict=True))) for row in designs), strict=True)
+        f, g = zip(*(self.model(**self._by_name(row)) for row in designs), strict=True)
         return np.array(f), np.array(g).reshape(len(f), self.n_constr)
+
+    def _by_name(self, row):
+        return row if isinstance(row, dict) else dict(zip(self.variables, row, strict=True))
 
     def problem(self):
         if self.batch:

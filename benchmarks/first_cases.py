@@ -178,13 +178,23 @@ class Instrument:
     """Reads a case's outputs, with noise on the objectives if the case is noisy, and keeps the true values."""
 
     def __init__(self, case, seed):
-        self.case, self.batches, self._rng = case, [], np.random.default_rng([seed, 99])
-        self._deviations = NOISE * Scale(case).widths * is_noisy(case)
+        self.case = case
+        self.batches = []
+        self._rng = np.random.default_rng([seed, 99])
+        self._scale = Scale(case)
 
     def __call__(self, designs):
         f, g = self.case.evaluate(designs)
+        readings = f + NOISE * self._scale.widths * is_noisy(self.case) * self._rng.standard_normal(f.shape)
+        if hasattr(self.case, "misread"):
+            readings = self._misread(designs[0], f[0])[None]
         self.batches.append((f, g))
-        return f + self._deviations * self._rng.standard_normal(f.shape), g
+        return readings, g
+
+    def _misread(self, design, f):
+        kinds = self.case.variables.values()
+        shares = [(value - kind.low) / (kind.up - kind.low) for value, kind in zip(design, kinds, strict=True)]
+        return self.case.misread((f - self._scale.ideal) / self._scale.widths, shares, len(self.batches))
 
     def values(self):
         return tuple(map(np.vstack, zip(*self.batches, strict=True)))

@@ -27,7 +27,9 @@ def run_auto(case, seed, budget=BUDGET, **options):
     names = [f"f{k}" for k in range(case.n_obj)] + [f"g{k}" for k in range(case.n_constr)]
 
     def model(**design):
-        return dict(zip(names, np.hstack(instrument([list(design.values())]))[0], strict=True))
+        return dict(
+            zip(names, np.hstack(instrument([design if case.model else list(design.values())]))[0], strict=True)
+        )
 
     limits = dict.fromkeys(names[case.n_obj :], (None, 0))
     problem = Problem.named(model, case.variables, minimize=names[: case.n_obj], limits=limits, noisy=is_noisy(case))

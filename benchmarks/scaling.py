@@ -1,12 +1,7 @@
 """How time and memory grow, what the other crossovers cost beside AHX, and how soon the command answers."""
 
-import os
 import resource
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
 
 from timing import header, race, row
 
@@ -46,29 +41,7 @@ def crossovers():
         row(f"`{algorithm}`", f"`{crossover}`", *cells)
 
 
-def process_seconds(*arguments, cache):
-    started = time.perf_counter()
-    environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "MPLCONFIGDIR": cache}
-    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
-    return time.perf_counter() - started
-
-
-def start_up():
-    first, warm, numba_alone = [], [], []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as cache:
-            command = "-m", "deap_ahx", "run", "zdt1", "--out", cache
-            first.append(process_seconds(*command, cache=cache))
-            for _ in range(4):
-                warm.append(process_seconds(*command, cache=cache))
-                numba_alone.append(process_seconds("-c", "import numba", cache=cache))
-    header("process", "runs", "median, s", "range, s", "beside `import numba`")
-    for label, seconds in ("the first run", first), ("a later run", warm), ("`import numba` alone", numba_alone):
-        median, span = statistics.median(seconds), f"{min(seconds):.2f} to {max(seconds):.2f}"
-        row(label, len(seconds), f"{median:.2f}", span, f"{median / statistics.median(numba_alone):.1f}x")
-
-
 if __name__ == "__main__":
-    for part in (growth, crossovers, start_up):
+    for part in (growth, crossovers):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -1,5 +1,6 @@
 """The parts of a run, wired together. The table of trials is the truth, and all the rest can be built from it."""
 
+import contextlib
 import itertools
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -9,9 +10,10 @@ import numpy as np
 from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.engine.queue import Proposal, Queue
 from deap_ahx.engine.stopping import Stopping
+from deap_ahx.evaluators.stopwatch import reporting_compilation
 from deap_ahx.kernels.rng import new_rng
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.notices import Once
+from deap_ahx.pareto.sorting import scored
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import accepted_genes
 from deap_ahx.problems.space import Space
@@ -107,7 +109,10 @@ class Run:
         queue = self.queue
         serial = self.trials.next_number + len(queue.fresh)
         pending = queue.genes([*queue.out.values(), *queue.fresh])
-        queue.add(self.search.propose(Request(wanted, self.stopping.pace(self.begun), pending, space, serial)))
+        request = Request(wanted, self.stopping.pace(self.begun), pending, space, serial)
+        may_compile = self.settings.assisted and self.stopping.max_seconds
+        with reporting_compilation(self.stopping.compiling) if may_compile else contextlib.nullcontext():
+            queue.add(self.search.propose(request))
         return True
 
     def ask(self, count: int) -> list[Proposal]:

@@ -37,6 +37,13 @@ class Stopping:
     def stop_clock(self) -> None:
         self._seconds, self._started = self.seconds, None
 
+    def compiling(self, now: bool) -> None:
+        """That time does not count."""
+        if now:
+            self.stop_clock()
+        else:
+            self.start_clock()
+
     def pace(self, begun: int) -> Pace:
         time_share = min(self.seconds / self.max_seconds, 1.0) if self.max_seconds else NO_DEADLINE
         return Pace(begun, self.budget, time_share)

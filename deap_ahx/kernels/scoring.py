@@ -1,14 +1,8 @@
 """From a model's values to what selection sees: minimised objectives and one violation."""
 
-import functools
-
-import numpy as np
-
 from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.dominance import mark_failures
 from deap_ahx.kernels.jit import lean_kernel
-
-_ones = functools.cache(np.ones)
 
 
 @lean_kernel
@@ -21,10 +15,3 @@ def score(values: Floats, signs: Floats, weights: Floats, f: Floats, violation: 
             if not values[row, k] <= 0.0:  # lets a NaN through
                 violation[row] += weights[k - len(signs)] * values[row, k]
     mark_failures(f, violation)
-
-
-def scored(values: Floats, signs: Floats) -> tuple[Floats, Floats]:
-    """Minimised objectives and summed violations, for rows of objectives followed by constraints."""
-    f, violation = np.empty((len(values), len(signs))), np.empty(len(values))
-    score(values, signs, _ones(values.shape[1] - len(signs)), f, violation)
-    return f, violation

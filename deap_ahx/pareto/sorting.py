@@ -10,6 +10,28 @@ import numpy as np
 from deap_ahx.common.arrays import Floats, Ints
 
 
+def scored(values: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """`f` and `violation`, for rows of objectives followed by constraints. A failure's objectives become 0."""
+    n_obj = len(signs)
+    f = values[:, :n_obj] * signs
+    with np.errstate(over="ignore"):
+        violation = np.maximum(values[:, n_obj:], 0.0).sum(axis=1)
+    if np.isfinite(f).all() and np.isfinite(violation).all():
+        return f, violation
+    failed = ~(np.isfinite(f).all(axis=1) & np.isfinite(violation))
+    f[failed] = 0.0
+    violation[failed] = np.inf
+    return f, violation
+
+
+def best_first(f: Floats, violation: Floats) -> Ints:
+    """All rows in NSGA-II's order: by front, and within one the least crowded first."""
+    if not len(f):
+        return np.arange(0)
+    front = front_numbers(f, violation)
+    return np.lexsort((-crowding_distances(f, front), front))
+
+
 def front_numbers(f: Floats, violation: Floats) -> Ints:
     """Each row's front, from 0 for the best. The smaller violation wins, and between equal ones dominance decides."""
     if (violation == violation[0]).all():

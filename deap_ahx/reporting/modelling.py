@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from deap_ahx.common.arrays import Flags, Floats, Ints, evenly, row_keys
-from deap_ahx.kernels.crowding import best_by_crowding
-from deap_ahx.kernels.scoring import scored
+from deap_ahx.pareto.sorting import best_first, scored
 from deap_ahx.problems.problem import UNBOUNDED, Problem
 from deap_ahx.problems.rounding import clipped_genes
 from deap_ahx.problems.space import Space, spread_over
+from deap_ahx.surrogate.cleaning import penalised, winsorised
 from deap_ahx.surrogate.estimates import Estimator, Prediction
-from deap_ahx.surrogate.outputs import penalised, tamed
 from deap_ahx.tables.states import COMPLETE
 from deap_ahx.trials.rows import Rows
 from deap_ahx.trials.table import Trials
@@ -140,14 +139,14 @@ class TrialModel:
         return rows, self._estimator(rows)
 
     def _estimator(self, rows: Ints) -> Estimator:
-        columns = [tamed(column) if self.problem.noisy else column for column in self._readings[rows].T]
+        columns = [winsorised(column) if self.problem.noisy else column for column in self._readings[rows].T]
         return Estimator(self.problem, self._genes[rows], np.column_stack(columns))
 
     def _promising(self, rows: Ints, widely: Ints) -> Ints:
         """The best rows by a first model. Chosen by their own readings, they would be the luckiest."""
         outputs = self._as_outputs(self._estimator(widely).median(self._genes[rows]))
         values = self.rows.outcomes.values(outputs)
-        return rows[best_by_crowding(*scored(values, self.problem.signs), _MOST_ROWS // 2)[0]]
+        return rows[best_first(*scored(values, self.problem.signs))[: _MOST_ROWS // 2]]
 
     def _as_outputs(self, predicted: Floats) -> Floats:
         outputs = self.rows.outcomes.blank(len(predicted))

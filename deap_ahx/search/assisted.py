@@ -1,54 +1,55 @@
-"""The assisted search. It keeps a bounded part of what it is told, so its time does not grow with the table."""
+"""The assisted search: Bayesian optimisation in which AHX breeds the candidates. docs/method.md gives its steps."""
 
 import numpy as np
 
 from deap_ahx.common.arrays import Floats, Ints, first_occurrences
-from deap_ahx.kernels.crowding import best_by_crowding
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.kernels.variation import Box
 from deap_ahx.notices import Once
-from deap_ahx.pareto.indicators import best_places
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import spread_over
+from deap_ahx.search.breeding import Breeder
 from deap_ahx.search.evolution import Evolution
-from deap_ahx.search.protocol import Proposals, Request, Scored, no_plans, stacked
-from deap_ahx.search.screening import QUICK, THOROUGH, InnerRun, Round
+from deap_ahx.search.fitting import FIRST_STEPS, Fitter
+from deap_ahx.search.memory import Memory
+from deap_ahx.search.protocol import Proposals, Request, Scored, no_plans
+from deap_ahx.search.screening import Effort, Round
 from deap_ahx.search.settings import Settings
-from deap_ahx.surrogate.encoding import Encoding
+from deap_ahx.surrogate.acquisition import Sampling
 from deap_ahx.surrogate.gaussian_process import one_thread
-from deap_ahx.surrogate.models import Learnt, first_guess, learn, noise_evidence, restretched
-from deap_ahx.surrogate.surrogate import Observations, Surrogate
+from deap_ahx.surrogate.improvement import latin_hypercube
+from deap_ahx.surrogate.models import noise_evidence
+from deap_ahx.surrogate.surrogate import Surrogate
 from deap_ahx.trials.noise import ADVICE
-from deap_ahx.trials.rows import Rows, Saved, no_rows
+from deap_ahx.trials.rows import Rows, Saved
 
-_BEST, _LATEST, _EARLIEST = 130, 60, 20  # rows that the model learns from; the earliest span the whole box
-_MOST_OUTSIDE = 60  # further rows, from beyond the space
-_MOST_ON_FRONT = 400
-_LEAST_SUCCESSES = 3
 _FIRST_DESIGNS = 6  # before there is a model, and one more for each two variables beyond twelve
+_LEAST_SUCCESSES = 3  # for a model
 _THOROUGH_UNTIL = 100  # evaluations; until then each one deserves a fit and a search of its own
-_FIT_SAMPLE, _FIT_STEPS = 130, 12  # rows from which hyperparameters are learnt, and steps of L-BFGS
-_GROWTH = 1.15  # of the data, after which the fit starts afresh
-_CLEAR_NOISE, _CLEAR_EVIDENCE = 0.005, 5.0  # a share of the variance; log posterior over the best exact fit
+THOROUGH = Effort(generations=(6, 16), polishing=6, sampling=Sampling(24, 24), plain=(0.0, 0.0), scouts=0.4)
+QUICK = Effort(generations=(2, 6, 16), polishing=0, sampling=Sampling(8, 48), plain=(0.05, 0.5), scouts=0.12)
+PLATEAU_BOLDNESS = 4.0
+_CLEAR_NOISE = 0.005  # of an objective's variance
+_CLEAR_EVIDENCE = 5.0  # log posterior over the best exact fit
 _ROWS_TO_JUDGE_NOISE = range(20, 130)
 _ROWS_PER_VARIABLE = 3  # with fewer, what the model has yet to learn looks like noise
-_SEARCH_STREAM = 3
+_SEARCH_STREAM = 3  # tells its random numbers from others of the same seed
 
 
 class Assisted:
-    """A `Search`. After `settings.assisted` evaluations it hands over to `evolution`, which has seen them all."""
+    """A `Search`. After `settings.assisted` evaluations it hands its best designs over to `evolution`."""
 
     def __init__(
         self, problem: Problem, settings: Settings, box: Box, evolution: Evolution, warn_of_noise: Once
     ) -> None:
+        self.pop_size = settings.pop_size
+        self._problem = problem
+        self._settings = settings
+        self._evolution = evolution
         self._warn_of_noise = warn_of_noise
-        self.pop_size, self._problem, self._settings, self._signs = settings.pop_size, problem, settings, problem.signs
-        self._evolution, self._encoding = evolution, Encoding(problem)
-        self._runs = InnerRun(problem.n_obj, settings.crossover, box), InnerRun(1, settings.crossover, box)
-        self._front = Scored(np.empty((0, problem.n_var)), np.empty((0, problem.outcomes.n_values)))
-        self._known = self._outside = _with_margins(self._front.genes, no_rows(problem.n_var, problem.outcomes))
-        self._learnt: dict[int, Learnt] = {}
-        self._told = self._fresh_fit_at = 0
+        self._breeder = Breeder(settings.crossover, box)
+        self._memory = Memory(problem)
+        self._fitter = Fitter(problem)
+        self._told = 0
         self._handed_over = False
 
     @property
@@ -56,129 +57,99 @@ class Assisted:
         return self._told > 0
 
     def prepare(self) -> None:
-        for evolution in self._evolution, *(run.evolution for run in self._runs):
-            evolution.prepare()
+        """The first designs need no compiled code, and the evolution may never start."""
 
     def population(self) -> Scored:
-        return self._evolution.population() if self._handed_over or not len(self._front.genes) else self._front
+        if self._handed_over:
+            return self._evolution.population()
+        return self._memory.front()
 
     def propose(self, request: Request) -> Proposals:
-        self._handed_over |= request.pace.begun >= self._settings.assisted
+        if request.pace.begun >= self._settings.assisted and not self._handed_over:
+            self._evolution.compete(self._memory.best, no_plans(len(self._memory.best.genes)))
+            self._handed_over = True
         if self._handed_over:
             return self._evolution.propose(request)
+        rng = np.random.default_rng([self._settings.seed, _SEARCH_STREAM, request.serial])
         with one_thread():
-            return self._proposals(
-                request, np.random.default_rng([self._settings.seed, _SEARCH_STREAM, request.serial])
-            )
+            return self._proposals(request, rng)
 
     def admit(self, genes: Floats, rows: Rows, plans: Ints) -> None:
-        self._evolution.admit(genes, rows, plans)
         self._told += len(rows)
-        if not self._handed_over:
-            front = stacked([self._front, Scored(genes, rows.values)])
-            front = front.take(best_places(*scored(front.values, self._signs)))
-            front = front.take(first_occurrences(front.genes))
-            known = stacked([self._known, _with_margins(genes, rows)])
-            self._front = front.take(self._best(front, _MOST_ON_FRONT))
-            kept = np.union1d(self._best(known, _BEST), np.arange(min(len(known.genes), _EARLIEST)))
-            self._known = known.take(np.union1d(kept, np.setdiff1d(np.arange(len(known.genes)), kept)[-_LATEST:]))
+        if self._handed_over:
+            self._evolution.admit(genes, rows, plans)
+        else:
+            self._memory.add(genes, rows)
 
     def observe(self, genes: Floats, rows: Rows) -> None:
-        usable = _with_margins(genes, rows).take(np.asarray(np.isfinite(genes).all(axis=1)))
-        self._outside = stacked([self._outside, usable]).take(slice(-_MOST_OUTSIDE, None))
+        self._memory.add_outside(genes, rows)
 
     def saved(self) -> Saved:
-        tables = {"known": self._known, "front": self._front, "outside": self._outside}
-        own = {
-            **{key: {"x": rows.genes, "values": rows.values} for key, rows in tables.items()},
-            "told": self._told,
-            "fresh_fit_at": self._fresh_fit_at,
-            "handed_over": self._handed_over,
-            "stretches": self._encoding.stretches,
-            "learnt": [[i, each.hyperparameters.tolist(), each.warp] for i, each in self._learnt.items()],
-        }
+        own = {"told": self._told, "handed_over": self._handed_over, **self._memory.saved(), **self._fitter.saved()}
         return {**self._evolution.saved(), "assisted": own}
 
     def restore(self, saved: Saved) -> None:
         self._evolution.restore(saved)
         own = saved["assisted"]
-        self._known, self._front, self._outside = (
-            Scored(own[key]["x"], own[key]["values"]) for key in ("known", "front", "outside")
-        )
-        self._told, self._fresh_fit_at, self._handed_over = own["told"], own["fresh_fit_at"], own["handed_over"]
-        self._encoding = self._encoding.with_stretches(own["stretches"])
-        self._learnt = {i: Learnt(np.array(hyperparameters), warp) for i, hyperparameters, warp in own["learnt"]}
+        self._told = own["told"]
+        self._handed_over = own["handed_over"]
+        self._memory.restore(own)
+        self._fitter.restore(own)
 
     def _proposals(self, request: Request, rng: np.random.Generator) -> Proposals:
-        problem, pace, thorough = self._problem, request.pace, self._told < _THOROUGH_UNTIL
-        # One more design tells a model less and less, so later rounds share one among several.
-        count = max(request.wanted, self._settings.batch_size, 1 if thorough else min(1 + self._told // 60, 5))
-        first = min(max(_FIRST_DESIGNS, problem.n_var // 2), 2 * problem.n_var + 2, pace.budget // 2)
-        missing, left = first - self._told - len(self._outside.genes) - len(request.pending), pace.budget - pace.begun
-        rows = stacked([self._known, self._outside])
-        seen = Observations(rows.genes, rows.values[:, : problem.n_obj] * self._signs, rows.values[:, problem.n_obj :])
-        if missing > 0 or len(seen.genes) < _LEAST_SUCCESSES:
-            count = min(max(missing, count), left)
-            strata = rng.permuted(np.tile(np.arange(count), (problem.n_var, 1)), axis=1).T  # a Latin hypercube
-            return Proposals(
-                spread_over(request.space.box, (strata + rng.random(strata.shape)) / count), no_plans(count)
-            )
-        seen.violation[np.flatnonzero(seen.good) >= len(self._known.genes)] = np.finfo(
-            np.float32
-        ).max  # never on the front
-        model = self._model(seen, thorough)
-        front_f, violation = scored(self._front.values, self._signs)
-        unseen = front_f[violation == 0][: 0 if self._told == len(self._known.genes) else None]
-        taken = (
-            self._known.genes[:0]
-            if problem.noisy and not self._settings.unique
-            else np.vstack([self._known.genes, request.pending])
+        memory = self._memory
+        left = request.pace.budget - request.pace.begun
+        count = max(request.wanted, self._settings.batch_size, self._designs_a_round())
+        observations = memory.observations()
+        missing = self._first_designs(request) - self._told - len(memory.outside.genes) - len(request.pending)
+        if missing > 0 or len(observations.genes) < _LEAST_SUCCESSES:
+            return _space_filling(request.space.box, min(max(missing, count), left), rng)
+
+        thorough = self._told < _THOROUGH_UNTIL
+        surrogate = self._fitter.surrogate(observations, self._told, refit=thorough)
+        self._look_for_noise(surrogate)
+
+        effort = THOROUGH if thorough else QUICK
+        repeated = ~np.isin(np.arange(len(observations.f)), first_occurrences(observations.f))
+        effort = effort._replace(
+            sampling=effort.sampling._replace(boldness=PLATEAU_BOLDNESS * repeated[-10:].sum() / 10)
         )
-        round_ = Round(model, request.space, self._runs, THOROUGH if thorough else QUICK, rng)
-        x = round_.pick(min(count, left), unseen, request.pending, taken)
-        return Proposals(x, no_plans(len(x)), settled=True)
+        front = memory.feasible_front()
+        if self._told == len(memory.known.genes):  # then the model has seen it all
+            front = front[:0]
+        taken = np.vstack([memory.known.genes, request.pending])
+        if self._problem.noisy and not self._settings.unique:
+            taken = taken[:0]
+        round_ = Round(surrogate, request.space, self._breeder, effort, rng)
+        genes = round_.pick(min(count, left), front, request.pending, taken)
+        return Proposals(genes, no_plans(len(genes)), settled=True)
 
-    def _model(self, seen: Observations, thorough: bool) -> Surrogate:
-        afresh = self._told >= min(_GROWTH * self._fresh_fit_at, self._fresh_fit_at + 60)
-        targets = {i: target.sample(_FIT_SAMPLE) for i, target in seen.targets.items()}
+    def _first_designs(self, request: Request) -> int:
+        n_var = self._problem.n_var
+        return min(max(_FIRST_DESIGNS, n_var // 2), 2 * n_var + 2, request.pace.budget // 2)
 
-        for i, target in targets.items():
-            if afresh or thorough or i not in self._learnt:
-                before = self._learnt.get(i) or first_guess(self._encoding)
-                steps = _FIT_STEPS * (1 if i in self._learnt else 3)
-                self._learnt[i] = learn(target, self._encoding.inputs(target.genes), before, steps, afresh)
-        if afresh:
-            self._fresh_fit_at = self._told
-        if afresh and self._told <= _FIT_SAMPLE:  # later rows would not change its mind
-            learnt = [self._learnt[i] for i in targets]
-            self._encoding, learnt = restretched(self._encoding, list(targets.values()), learnt, _FIT_STEPS, self._told)
-            self._learnt |= zip(targets, learnt, strict=True)
-        model = Surrogate(seen, self._encoding, self._learnt)
+    def _designs_a_round(self) -> int:
+        """One more design tells a model less and less, so later rounds share one model among two to five."""
+        if self._told < _THOROUGH_UNTIL:
+            return 1
+        return min(1 + self._told // 60, 5)
+
+    def _look_for_noise(self, surrogate: Surrogate) -> None:
+        seen = surrogate.observations
         enough = len(seen.genes) in _ROWS_TO_JUDGE_NOISE and len(seen.genes) >= _ROWS_PER_VARIABLE * self._problem.n_var
-        if afresh and enough and not (self._problem.noisy or self._warn_of_noise.given):
-            self._look_for_noise(model)
-        return model
-
-    def _look_for_noise(self, model: Surrogate) -> None:
-        inputs = self._encoding.inputs(model.seen.genes)
+        if self._problem.noisy or self._warn_of_noise.given or self._fitter.restarted_at != self._told or not enough:
+            return
+        inputs = surrogate.encoding.inputs(seen.genes)
         for i, name in enumerate(self._problem.objective_names):
-            target, share = model.seen.targets[i], model.objectives[i].noise_share
-            rounded = model.steps[i] > 0  # steps look like noise, but repeat exactly
-            if (
-                share > _CLEAR_NOISE
-                and not rounded
-                and noise_evidence(target, inputs, self._learnt[i], 3 * _FIT_STEPS) > _CLEAR_EVIDENCE
-            ):
-                self._warn_of_noise(
-                    f"designs that are alike give different values of {name}. If that is noise, {ADVICE}"
-                )
-
-    def _best(self, designs: Scored, count: int) -> Ints:
-        if not len(designs.genes):
-            return np.arange(0)
-        return np.sort(best_by_crowding(*scored(designs.values, self._signs), count)[0])
+            is_rounded = surrogate.steps[i] > 0  # steps look like noise, but repeat exactly
+            if is_rounded or surrogate.objectives[i].noise_share < _CLEAR_NOISE:
+                continue
+            if noise_evidence(seen.training[i], inputs, self._fitter.parameters[i], FIRST_STEPS) > _CLEAR_EVIDENCE:
+                sign = f"designs that are alike give different values of {name}"
+                self._warn_of_noise(f"{sign}. If that is noise, {ADVICE}")
 
 
-def _with_margins(genes: Floats, rows: Rows) -> Scored:
-    outcomes = rows.outcomes
-    return Scored(genes, np.hstack([rows.values[:, : outcomes.n_obj], outcomes.margins(rows.outputs, rows.values)]))
+def _space_filling(box: Box, count: int, rng: np.random.Generator) -> Proposals:
+    strata = latin_hypercube(count, len(box.low), rng)
+    shares = (strata + rng.random(strata.shape)) / count
+    return Proposals(spread_over(box, shares), no_plans(count))

@@ -8,7 +8,7 @@ from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.jit import lean_helper
 from deap_ahx.kernels.rows import copy_into
 from deap_ahx.kernels.schedule import NO_BUDGET
-from deap_ahx.kernels.scoring import scored
+from deap_ahx.pareto.sorting import scored
 from deap_ahx.schemes.pool import Pool
 from deap_ahx.trials.history import History, Snapshot
 

@@ -61,7 +61,7 @@ class Search(Protocol):
         """Whether it has its first population."""
 
     def prepare(self) -> None:
-        """Compile, so that no clock counts it."""
+        """Compile what the first proposal needs, before any clock starts."""
 
     def propose(self, request: Request) -> Proposals: ...
     def admit(self, genes: Floats, rows: Rows, plans: Ints) -> None:

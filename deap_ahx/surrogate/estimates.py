@@ -8,7 +8,8 @@ from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import hyperparameter_samples, one_thread
-from deap_ahx.surrogate.models import Model, Target, first_guess, learn, restretched
+from deap_ahx.surrogate.models import Model, TrainingData, first_guess, fit_with_restart
+from deap_ahx.surrogate.stretching import restretched
 
 _FIT_SAMPLE, _FIT_STEPS = 250, 60  # rows from which hyperparameters are learnt, and steps of L-BFGS
 _MOST_FOR_ENSEMBLE, _ENSEMBLE = 120, 12  # with more rows than that, one set of hyperparameters is sure enough
@@ -26,7 +27,7 @@ class Estimator:
     """For each column of `values`, Gaussian processes that differ in their hyperparameters as the data allow."""
 
     def __init__(self, problem: Problem, genes: Floats, values: Floats) -> None:
-        targets = [Target(genes, column) for column in values.T]
+        targets = [TrainingData(genes, column) for column in values.T]
         self.encoding, rng = Encoding(problem), np.random.default_rng(0)
         samples, learnt = (
             [target.sample(_FIT_SAMPLE) for target in targets],
@@ -34,7 +35,10 @@ class Estimator:
         )
         with one_thread():
             inputs = self.encoding.inputs(samples[0].genes)
-            learnt = [learn(each, inputs, its, _FIT_STEPS, True) for each, its in zip(samples, learnt, strict=True)]
+            learnt = [
+                fit_with_restart(each, inputs, its, _FIT_STEPS).parameters
+                for each, its in zip(samples, learnt, strict=True)
+            ]
             for turn in range(_MOST_RESTRETCHINGS):
                 before = self.encoding
                 self.encoding, learnt = restretched(before, samples, learnt, _FIT_STEPS, turn)

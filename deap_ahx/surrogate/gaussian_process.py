@@ -14,16 +14,28 @@ from threadpoolctl import ThreadpoolController
 from deap_ahx.common.arrays import Flags, Floats, Ints
 
 N_TRENDS = 4  # linear terms, squares, one bowl round the centre, and products of pairs
-EXACT, NOISY = np.log(1e-5), np.log(0.1)  # the noise from which a fit starts; the posterior often has a mode near each
+# The noise from which a fit starts. The posterior often has a mode near each.
+EXACT = np.log(1e-5)
+NOISY = np.log(0.1)
 _LENGTH_BOUNDS = np.log(0.02), np.log(200.0)  # inputs run from 0 to 1
-_WEIGHT_BOUNDS = np.log(1e-4), np.log(1e3)
+WEIGHT_BOUNDS = np.log(1e-4), np.log(1e3)
 _NOISE_BOUNDS = np.log(1e-8), np.log(30.0)  # the floor keeps the kernel's matrix regular, even with repeated points
-# Log-normal priors: their medians, then the standard deviations of their logarithms. Results vary little round these.
-_USUAL_LENGTH, _USUAL_WEIGHTS, _USUAL_NOISE = 0.75, (1.0, 0.37, 0.37, 0.37), 1e-3
-_LENGTH_SPREAD, _WEIGHT_SPREAD, _NOISE_SPREAD = 1.0, 2.0, 4.0
 _OFFSET = 1.0  # the variance of a constant term, by which the data can move the prior mean
+_METROPOLIS_STEPS = 30  # between two samples
+_METROPOLIS_STRIDE = 0.5  # standard deviations of the prior
 _LIBRARIES = ThreadpoolController()
-_METROPOLIS_STEPS, _METROPOLIS_STRIDE = 30, 0.5  # between two samples; in standard deviations of the prior
+
+
+class _LogNormal(NamedTuple):
+    median: float
+    spread: float  # the standard deviation of its logarithm
+
+
+# The priors. Results vary little round these.
+_LENGTH = _LogNormal(0.75, 1.0)
+_LINEAR_WEIGHT = _LogNormal(1.0, 2.0)
+_CURVED_WEIGHT = _LogNormal(0.37, 2.0)
+_NOISE = _LogNormal(1e-3, 4.0)
 
 
 def one_thread() -> Any:
@@ -55,7 +67,9 @@ class Inputs:
 
 def prior_mode(n_var: int) -> Floats:
     """Distances grow with the root of the dimension, so the expected lengths do too (Hvarfner et al., 2024)."""
-    return np.log([*[_USUAL_LENGTH * np.sqrt(n_var)] * n_var, *_USUAL_WEIGHTS, _USUAL_NOISE])
+    medians = np.array([prior.median for prior in _priors(n_var)])
+    medians[:n_var] *= np.sqrt(n_var)
+    return np.log(medians)
 
 
 class Fit(NamedTuple):
@@ -65,7 +79,7 @@ class Fit(NamedTuple):
 
 def fitted(inputs: Inputs, y: Floats, start: Floats, steps: int, most_noise: float = _NOISE_BOUNDS[1]) -> Fit:
     """Some steps of L-BFGS towards the most probable hyperparameters, for values `y` whose prior mean is 0."""
-    bounds = [_LENGTH_BOUNDS] * inputs.n_var + [_WEIGHT_BOUNDS] * N_TRENDS + [(_NOISE_BOUNDS[0], most_noise)]
+    bounds = [_LENGTH_BOUNDS] * inputs.n_var + [WEIGHT_BOUNDS] * N_TRENDS + [(_NOISE_BOUNDS[0], most_noise)]
     options, given = {"maxfun": steps, "maxiter": steps, "ftol": 1e-3}, (inputs, _trends(inputs, inputs), y)
     found = optimize.minimize(
         negative_log_posterior, start, given, "L-BFGS-B", jac=True, bounds=bounds, options=options
@@ -84,8 +98,9 @@ def negative_log_posterior(theta: Floats, inputs: Inputs, trends: Floats, y: Flo
     alpha = inverse @ y
     variance = max(float(y @ alpha) / len(y), 1e-300)
     by_kernel = inverse - np.outer(alpha, alpha / variance)  # twice the derivative by each entry of the kernel
-    pull = by_kernel * (5 / 3) * (1 + r) * decay
-    by_length = np.bincount(inputs.variables, pull.sum(axis=1) @ z**2 - (z * (pull @ z)).sum(axis=0))
+    gradient_weights = by_kernel * (5 / 3) * (1 + r) * decay
+    by_column = gradient_weights.sum(axis=1) @ z**2 - (z * (gradient_weights @ z)).sum(axis=0)
+    by_length = np.bincount(inputs.variables, by_column)
     gradient = np.concatenate(
         [by_length, 0.5 * weights * (flat @ by_kernel.ravel()), [0.5 * noise * by_kernel.trace()]]
     )
@@ -155,7 +170,11 @@ class GaussianProcess:
 
 @functools.cache
 def _prior(n_var: int) -> tuple[Floats, Floats]:
-    return prior_mode(n_var), np.repeat([_LENGTH_SPREAD, _WEIGHT_SPREAD, _NOISE_SPREAD], [n_var, N_TRENDS, 1])
+    return prior_mode(n_var), np.array([prior.spread for prior in _priors(n_var)])
+
+
+def _priors(n_var: int) -> list[_LogNormal]:
+    return [_LENGTH] * n_var + [_LINEAR_WEIGHT] + [_CURVED_WEIGHT] * (N_TRENDS - 1) + [_NOISE]
 
 
 def _trends(a: Inputs, b: Inputs) -> Floats:

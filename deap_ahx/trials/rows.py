@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_ahx.common.arrays import Flags, Floats, Ints, first_occurrences
-from deap_ahx.kernels.scoring import scored
 from deap_ahx.pareto.indicators import best_places
+from deap_ahx.pareto.sorting import scored
 from deap_ahx.problems.outcomes import Outcomes
 from deap_ahx.tables.states import COMPLETE, FAILED
 

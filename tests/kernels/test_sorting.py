@@ -11,6 +11,8 @@ from deap_ahx.kernels.cells import least_in_each_cell
 from deap_ahx.kernels.dominance import sort_fronts
 from deap_ahx.kernels.niching import associate, estimate_widths
 from deap_ahx.kernels.rows import sort_by
+from deap_ahx.kernels.scoring import score
+from deap_ahx.pareto.sorting import scored
 
 
 @numba.njit
@@ -84,3 +86,13 @@ def test_niches_and_extreme_points(n_obj):
         across = [np.linalg.norm(point - (point @ ray) * ray) for ray in rays]
         assert across[niche[row]] == pytest.approx(min(across), abs=1e-7)
         assert distance[row] == pytest.approx(point @ rays[niche[row]] + 5 * min(across), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_scoring_in_numpy_equals_the_loops(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.choice([-np.inf, np.inf, np.nan, *rng.normal(size=20)], (60, 5))
+    signs = np.array([1.0, -1.0])
+    compiled = np.empty((60, 2)), np.empty(60)
+    score(values, signs, np.ones(3), *compiled)
+    np.testing.assert_equal(scored(values, signs), compiled)

@@ -1,0 +1,143 @@
+"""What each rule of the assisted search gains, on the tuning problems. Runs are stored, so this resumes.
+
+One run's share scatters by about 0.1, so to see 0.01 takes thousands of runs. The rules therefore share them, as in a
+factorial experiment: each run switches each rule off by lot, and a regression gives every rule's own gain.
+"""
+
+import contextlib
+import sys
+import warnings
+from typing import NamedTuple
+from unittest.mock import patch
+
+import awkward_cases as awkward
+import cases
+import joblib
+import numpy as np
+from first_cases import TUNING, Scale, is_noisy
+from first_evaluations import run_auto
+from stored import stored
+from timing import header, row
+
+from deap_ahx.search import assisted, framing, memory, screening
+from deap_ahx.surrogate import acquisition, cleaning, gaussian_process, improvement, models, stretching, surrogate
+
+
+def setting(owner, name, value):
+    return lambda: patch.object(owner, name, value)
+
+
+def effort(name, **changes):
+    return lambda: patch.object(assisted, name, getattr(assisted, name)._replace(**changes))
+
+
+# For each rule, how to switch it off.
+SWITCHES = {
+    "polishing": effort("THOROUGH", polishing=0),
+    "drawn generations": effort("THOROUGH", generations=(10,)),
+    "far frames": setting(framing, "FAR_SHARE", 0),
+    "trade-off": setting(framing, "TRADE_OFF", 0),
+    "least widths": setting(framing, "FEW_ON_FRONT", 0),
+    "promised front": setting(screening.Round, "promised_front", lambda self, bred: bred.values[:0, :-1]),
+    "exploration scale": setting(acquisition, "EXPLORATION_SCALE", 1.0),
+    "tail samples": setting(acquisition, "TAIL_WEIGHTS", (0.0, 0.0)),
+    "credible reach": setting(improvement, "MOST_CREDIBLE_REACH", 1e3),
+    "wild cards": setting(screening, "WILD_CARDS", 0),
+    "jumps": setting(screening, "JUMPS", 0),
+    "pessimistic prior": setting(surrogate, "PRIOR_QUANTILE", 0.5),
+    "restarted fits": setting(models, "fit_with_restart", models.fit),
+    "output warps": setting(models, "WARP_PENALTY", 1e9),
+    "trend": setting(gaussian_process, "WEIGHT_BOUNDS", (np.log(1e-4), np.log(1e-4))),
+    "sampled noisy front": setting(screening, "VISIBLE_NOISE", np.inf),
+    "scouts": effort("THOROUGH", scouts=0),
+    "stretching": setting(stretching, "restretched", lambda encoding, _, before, *rest: (encoding, before)),
+    "stretching all crowded": setting(stretching, "crowded_stretched", lambda encoding, _: encoding),
+    "probes": setting(screening, "PROBE_SHARE", 0),
+    "probes while infeasible": setting(screening, "INFEASIBLE_PROBE_SHARE", 0),
+    "penalties": setting(cleaning, "penalised", lambda values: np.zeros(len(values), bool)),
+    "failure margin": setting(surrogate, "FAILURE_MARGIN", -np.inf),
+    "outliers": setting(cleaning, "OUTLIER_GAP", np.inf),
+    "floors": setting(cleaning, "floor_of", lambda y: -np.inf),
+    "steps": setting(cleaning, "step_of", lambda y: 0.0),
+    "leaving plateaus": setting(assisted, "PLATEAU_BOLDNESS", 0),
+    "plain children": effort("QUICK", plain=(0, 0)),
+    "drawn generations, later": effort("QUICK", generations=(8,)),
+    "scouts, later": effort("QUICK", scouts=0),
+    "earliest rows": setting(memory, "EARLIEST", 0),
+    "latest rows": setting(memory, "LATEST", 0),
+}
+
+
+class Experiment(NamedTuple):
+    name: str
+    cases: list
+    rules: list
+    runs: int  # of each case
+    stops: tuple = (20, 30, 40)  # a run's score is its mean share after so many evaluations
+    chance: float = 0.5  # that a rule is off
+
+
+GENERAL = list(SWITCHES)[:17]
+EXPERIMENTS = [
+    Experiment("low ends", awkward.LOW_ENDS, list(SWITCHES)[17:21], 40),
+    Experiment("penalties", awkward.PENALTIES, ["penalties", "failure margin"], 32),
+    Experiment("failures", awkward.FAILURES, ["failure margin"], 32),
+    Experiment("typos", awkward.TYPOS, ["outliers"], 24),
+    Experiment("floors", awkward.FLOORS, ["floors"], 48),
+    Experiment("steps and plateaus", awkward.STEPS + awkward.PLATEAUS, ["steps", "leaving plateaus", "scouts"], 40),
+    Experiment(
+        "300 evaluations",
+        [case for case in cases.TUNING if case.n_obj < 4],
+        [*list(SWITCHES)[27:], "far frames", "jumps", "wild cards", "trade-off", "tail samples", "exploration scale"],
+        12,
+        stops=(200, 300),
+        chance=0.4,
+    ),
+    Experiment("ordinary", TUNING, GENERAL, 88, chance=0.3),
+]
+RUNS_A_SEED = 8  # which share their first designs, so that those cancel out
+
+
+def measured(experiment, case, number):
+    """Which rules were off, and the score."""
+    off = np.random.default_rng([number, *case.name.encode()]).random(len(experiment.rules)) < experiment.chance
+
+    def run(case, budget, number):
+        with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+            for rule in np.array(experiment.rules)[off]:
+                stack.enter_context(SWITCHES[rule]())
+            f, g = run_auto(case, number // RUNS_A_SEED, budget)[1].values()
+        scale = Scale(case)
+        return (np.mean([scale.share(f[:stop][(g[:stop] <= 0).all(axis=1)]) for stop in experiment.stops]),)
+
+    run.__name__ = f"ablation {experiment.name}"
+    return off, stored(run, case, experiment.stops[-1], number)[0]
+
+
+def gains(off, scores, blocks):
+    """Least squares with a constant for each block, and standard errors that allow for unequal scatter."""
+    design = np.column_stack([~off, blocks[:, None] == np.unique(blocks)]).astype(float)
+    inverse = np.linalg.pinv(design)
+    coefficients = inverse @ scores
+    residuals = scores - design @ coefficients
+    variances = inverse**2 @ residuals**2 * len(scores) / (len(scores) - design.shape[1])
+    return coefficients[: off.shape[1]], np.sqrt(variances[: off.shape[1]])
+
+
+def report(experiment, jobs):
+    plan = [(case, number) for number in range(experiment.runs) for case in experiment.cases]
+    results = joblib.Parallel(jobs)(joblib.delayed(measured)(experiment, *each) for each in plan)
+    off, scores = map(np.array, zip(*results, strict=True))
+    blocks = np.array([f"{case.name} {number // RUNS_A_SEED}" for case, number in plan])
+    noisy = np.array([is_noisy(case) for case, _ in plan])
+    parts = {experiment.name: np.ones(len(plan), bool)} | ({"noisy ones": noisy} if noisy.any() else {})
+    for name, rows in parts.items():
+        for rule, gain, error in zip(experiment.rules, *gains(off[rows], scores[rows], blocks[rows]), strict=True):
+            row(rule, name, rows.sum(), f"{gain:.3f} ± {error:.3f}")
+
+
+if __name__ == "__main__":
+    header("rule", "problems", "runs", "gain in share")
+    for experiment in EXPERIMENTS:
+        if experiment.name in (sys.argv[1:] or [experiment.name]):
+            report(experiment, jobs=-1)
