@@ -10,8 +10,6 @@ import warnings
 from typing import NamedTuple
 from unittest.mock import patch
 
-import awkward_cases as awkward
-import cases
 import joblib
 import numpy as np
 from first_cases import TUNING, Scale, is_noisy
@@ -20,7 +18,17 @@ from stored import stored
 from timing import header, row
 
 from deap_ahx.search import assisted, framing, memory, screening
-from deap_ahx.surrogate import acquisition, cleaning, gaussian_process, improvement, models, stretching, surrogate
+from deap_ahx.surrogate import (
+    acquisition,
+    cleaning,
+    gaussian_process,
+    improvement,
+    models,
+    observations,
+    penalties,
+    stretching,
+    surrogate,
+)
 
 
 def setting(owner, name, value):
@@ -44,22 +52,17 @@ SWITCHES = {
     "credible reach": setting(improvement, "MOST_CREDIBLE_REACH", 1e3),
     "wild cards": setting(screening, "WILD_CARDS", 0),
     "jumps": setting(screening, "JUMPS", 0),
-    "pessimistic prior": setting(surrogate, "PRIOR_QUANTILE", 0.5),
+    "pessimistic prior": setting(observations, "PRIOR_QUANTILE", 0.5),
     "restarted fits": setting(models, "fit_with_restart", models.fit),
     "output warps": setting(models, "WARP_PENALTY", 1e9),
     "trend": setting(gaussian_process, "WEIGHT_BOUNDS", (np.log(1e-4), np.log(1e-4))),
     "sampled noisy front": setting(screening, "VISIBLE_NOISE", np.inf),
     "scouts": effort("THOROUGH", scouts=0),
     "stretching": setting(stretching, "restretched", lambda encoding, _, before, *rest: (encoding, before)),
-    "stretching all crowded": setting(stretching, "crowded_stretched", lambda encoding, _: encoding),
-    "probes": setting(screening, "PROBE_SHARE", 0),
-    "probes while infeasible": setting(screening, "INFEASIBLE_PROBE_SHARE", 0),
-    "penalties": setting(cleaning, "penalised", lambda values: np.zeros(len(values), bool)),
+    "penalties": setting(penalties, "penalty_cells", lambda rows: np.zeros(rows.outputs.shape, bool)),
     "failure margin": setting(surrogate, "FAILURE_MARGIN", -np.inf),
     "outliers": setting(cleaning, "OUTLIER_GAP", np.inf),
     "floors": setting(cleaning, "floor_of", lambda y: -np.inf),
-    "steps": setting(cleaning, "step_of", lambda y: 0.0),
-    "leaving plateaus": setting(assisted, "PLATEAU_BOLDNESS", 0),
     "plain children": effort("QUICK", plain=(0, 0)),
     "drawn generations, later": effort("QUICK", generations=(8,)),
     "scouts, later": effort("QUICK", scouts=0),
@@ -77,22 +80,8 @@ class Experiment(NamedTuple):
     chance: float = 0.5  # that a rule is off
 
 
-GENERAL = list(SWITCHES)[:17]
+GENERAL = [*list(SWITCHES)[:17], "floors"]
 EXPERIMENTS = [
-    Experiment("low ends", awkward.LOW_ENDS, list(SWITCHES)[17:21], 40),
-    Experiment("penalties", awkward.PENALTIES, ["penalties", "failure margin"], 32),
-    Experiment("failures", awkward.FAILURES, ["failure margin"], 32),
-    Experiment("typos", awkward.TYPOS, ["outliers"], 24),
-    Experiment("floors", awkward.FLOORS, ["floors"], 48),
-    Experiment("steps and plateaus", awkward.STEPS + awkward.PLATEAUS, ["steps", "leaving plateaus", "scouts"], 40),
-    Experiment(
-        "300 evaluations",
-        [case for case in cases.TUNING if case.n_obj < 4],
-        [*list(SWITCHES)[27:], "far frames", "jumps", "wild cards", "trade-off", "tail samples", "exploration scale"],
-        12,
-        stops=(200, 300),
-        chance=0.4,
-    ),
     Experiment("ordinary", TUNING, GENERAL, 88, chance=0.3),
 ]
 RUNS_A_SEED = 8  # which share their first designs, so that those cancel out

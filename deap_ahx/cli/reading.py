@@ -75,6 +75,8 @@ def read_objectives(
             f"{len(places)} columns of {table.path} are chosen, but there are {count or 'some'} objectives"
         )
     names, f = [table.name(place) for place in places], table.numbers(places)
+    if model and not columns:
+        f = model.outcomes.objectives_of(f)
     maximized = model.maximize.copy() if model else np.array([declared.get(n, n in table.maximized) for n in names])
     maximized[_places("--maximize", maximize, names) if maximize else []] = True
     violation = _violation(table, model, names)

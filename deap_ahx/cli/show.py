@@ -52,6 +52,8 @@ def _show_table(file: Path, out: Path, problem: str | None, columns: str | None,
     table = table_in(file, model, columns)
     if model and not (columns or maximize) and len(table.places(names_of(model))) == len(names_of(model)):
         return to_html(trials_of(model, table), out, title=file.name)
+    if model and model.targets and not columns:
+        raise ValueError(f"with targets, {file} needs a column for each of {', '.join(names_of(model)):.300}")
     places, _, maximized, _, violation = read_objectives(table, model, None, columns, maximize)
     names = [table.name(place) for place in range(table.width)]
     names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]

@@ -85,7 +85,8 @@ def _summarise(optimizer: "Optimizer", partial: int) -> None:
     if len(result):
         kind = "on the front" if result.feasible else "nearest to the limits, which none meets yet"
         some = f"{_SHOWN_DESIGNS} of the {len(result)}" if len(result) > _SHOWN_DESIGNS else f"the {len(result)}"
-        click.echo(f"{some} {kind}" + ", by the model's estimates" * problem.noisy + ":")
+        estimated = ", ".join(problem.noisy_names)
+        click.echo(f"{some} {kind}" + f", with {estimated} estimated by a model" * problem.noisy + ":")
         show_rows(
             [*(problem.outcomes.names if problem.limits else problem.objective_names), *problem.variable_names],
             result.spread(_SHOWN_DESIGNS).designs,

@@ -9,14 +9,15 @@ from deap_ahx.pareto.volumes import volumes_beside
 from deap_ahx.trials.rows import Saved
 
 _LOOKS_A_DOUBLING = 4
-_FIRST_LOOK = 20  # generations
+_FIRST_LOOK = 20  # generations, or evaluations while a model picks each
 
 
 class Convergence:
     """The archive's gain over the latter half of the run. That span holds a whole pass of AHX's schedule."""
 
-    def __init__(self, pop_size: int) -> None:
-        self.due, self.gain = _FIRST_LOOK * pop_size, math.inf
+    def __init__(self, generation: int) -> None:
+        self.due = _FIRST_LOOK * generation
+        self.gain = math.inf
         self._fronts: list[Floats] = []  # at the latest looks: minimised objectives, then the violation
 
     def look(self, evaluations: int, f: Floats, violation: Floats) -> None:

@@ -44,12 +44,13 @@ class Driver:
 
     def finish(self, saver: Saver | None, callback: Callback | None) -> str | None:
         """Returns why the run stopped."""
-        run, evaluator, size = self._run, self._evaluator, self._run.search.pop_size
+        run, evaluator = self._run, self._evaluator
         reported, stopped_by = run.spent, run.stopped_by
         if not stopped_by:
             self._queue_unfinished()
         while not stopped_by or evaluator.busy:
             self._interrupts.check()
+            size = run.settings.generation(reported)
             generation_end = (reported // size + 1) * size
             seconds = self._step(generation_end if callback else run.stopping.budget, bool(stopped_by))
             if saver:

@@ -65,7 +65,7 @@ def optimize(
         checkpoint: A file to save to, and to resume from if it exists. The run then ends as an unbroken one would.
             With an `Optimizer`, an existing file must be that run's own, and is not resumed from.
         check_model: On resuming, evaluate one stored design again, to see that the model is the same.
-        callback: Gets the result so far after each generation, and returns True to stop.
+        callback: Gets the result so far after each generation or round of the model, and returns True to stop.
         progress: Show a bar in a terminal or notebook, or write a line a minute to a pipe.
     """
     if callback is not None and not callable(callback):

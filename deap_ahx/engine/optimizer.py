@@ -55,7 +55,7 @@ class Optimizer:
         max_evaluations: The run ends at exactly this count. None is no limit.
         max_seconds: It ends after running so long, the time before a resume included.
         tolerance: It ends once the latter half of the run has added less than this share to the archive's
-            hypervolume. That is first judged after 40 generations.
+            hypervolume. That is first judged after 40 generations, or 40 rounds while a model picks the designs.
         pop_size: The size of the population, from 3 to 10,000.
         seed: Repeats a run. Without one, `result.seed` says which was drawn.
         normalize: Measure each objective by its range in the population, so that units do not matter.

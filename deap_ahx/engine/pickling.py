@@ -47,7 +47,7 @@ def run_from(state: Any) -> Run:
 
 def _rebuilt(old: Tree) -> Run:
     settings = Settings(**old["settings"])
-    stopping = Stopping(settings.pop_size, **old["limits"])
+    stopping = Stopping(settings.generation(0), **old["limits"])
     run = Run(old["trials"]["problem"], settings, stopping, old["trials"]["megabytes"])
     stored.restore(run.trials, old["trials"]["table"])
     run.rebuild(run.trials.rows_and_archive())

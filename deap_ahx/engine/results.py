@@ -6,7 +6,7 @@ from deap_ahx.engine.run import Run
 from deap_ahx.notices import warn
 from deap_ahx.reporting.result import Result
 from deap_ahx.tables.states import FAILED
-from deap_ahx.trials import noise
+from deap_ahx.trials import doubts
 from deap_ahx.trials.history import Snapshot
 from deap_ahx.trials.rows import joined
 
@@ -34,12 +34,13 @@ def result_of(run: Run, stopped_by: str | None = None) -> Result:
 
 def checked_result(run: Run, stopped_by: str | None = None) -> Result:
     """The result for the user, after any warning that it needs."""
-    if not (run.problem.noisy or run.warn_of_noise.given) and (sign := noise.disagreement(run.trials)):
-        run.warn_of_noise(f"{sign}. If that is noise, {noise.ADVICE}")
+    log = run.trials.store.log
+    run.trials.doubts.look_at_repeats(run.problem, log.rows(max(len(log) - doubts.LATEST, 0)))
     result = result_of(run, stopped_by)
-    if result.evaluations and result.failures == result.evaluations and not len(result):
+    is_empty = not len(result)  # with noise this fits the model, which says what it doubts
+    if result.evaluations and result.failures == result.evaluations and is_empty:
         cause = f" The last error: {run.last_error}" if run.last_error else ""
         warn(f"all {result.evaluations:,} evaluations failed.{cause}")
-    elif result.stopped_by and len(result) and not result.feasible:
+    elif result.stopped_by and not is_empty and not result.feasible:
         warn("no design met the constraints; the result holds the least violating")
     return result

@@ -12,7 +12,6 @@ from deap_ahx.engine.queue import Proposal, Queue
 from deap_ahx.engine.stopping import Stopping
 from deap_ahx.evaluators.stopwatch import reporting_compilation
 from deap_ahx.kernels.rng import new_rng
-from deap_ahx.notices import Once
 from deap_ahx.pareto.sorting import scored
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import accepted_genes
@@ -21,7 +20,7 @@ from deap_ahx.search import buffer
 from deap_ahx.search.duplicates import DuplicateFilter
 from deap_ahx.search.equalities import Correcting
 from deap_ahx.search.evolution import Evaluations, Evolution
-from deap_ahx.search.protocol import Proposals, Request, Search, no_plans
+from deap_ahx.search.protocol import Proposals, Request, Search, Trialled, no_plans
 from deap_ahx.search.settings import Settings
 from deap_ahx.tables.records import Labels
 from deap_ahx.tables.states import ABANDONED, FAILED, PENDING
@@ -47,7 +46,6 @@ class Run:
         self.origin: int | None = None  # a checksum of the trials that it started from
         self.last_error: str | None = None
         self.on_fast_path = False  # whether the search's buffer may hold what the table lacks
-        self.warn_of_noise = Once()
         self._rng = new_rng(settings.seed)
         self._start_caches()
 
@@ -86,6 +84,7 @@ class Run:
         pending = inside.info["state"] == PENDING
         self.queue.restart(inside.info["trial"][pending], genes[pending])
 
+        self._observe_abandoned(rows)
         evaluated = rows.evaluated()
         earlier = evaluated.where(evaluated.info["earlier"])
         self._teach(self._genes_of(earlier), earlier, no_plans(len(earlier)))
@@ -109,7 +108,7 @@ class Run:
         queue = self.queue
         serial = self.trials.next_number + len(queue.fresh)
         pending = queue.genes([*queue.out.values(), *queue.fresh])
-        request = Request(wanted, self.stopping.pace(self.begun), pending, space, serial)
+        request = Request(wanted, self.stopping.pace(self.begun), pending, self._early_results, space, serial)
         may_compile = self.settings.assisted and self.stopping.max_seconds
         with reporting_compilation(self.stopping.compiling) if may_compile else contextlib.nullcontext():
             queue.add(self.search.propose(request))
@@ -152,6 +151,8 @@ class Run:
                 evaluated.append(proposal)
         queue.take_back(evaluated, rows if len(evaluated) == len(rows) else rows.evaluated())
         self.trials.add(rows, reasons)
+        if len(evaluated) < len(rows):
+            self._observe_abandoned(rows)
         while self.begun > self.stopping.budget and queue.fresh:
             queue.fresh.pop()  # a design that nobody asked for has taken its place
         if not queue.out and not queue.fresh:
@@ -237,7 +238,7 @@ class Run:
         if settings.assisted:
             from deap_ahx.search.assisted import Assisted  # which loads much of scipy
 
-            self.search = Assisted(problem, settings, box, evolution, self.warn_of_noise)
+            self.search = Assisted(problem, settings, box, evolution, self.trials.doubts)
         if problem.equalities:
             self.search = Correcting(self.search, problem, box)
         self.duplicates = DuplicateFilter(self.space, self._rng) if settings.unique else None
@@ -287,6 +288,16 @@ class Run:
         """A design outside the space keeps its place there, for a model to learn from."""
         outside = rows.info["outside"][:, None]
         return np.where(outside, self.problem.genes_of(rows.x), accepted_genes(self.problem, rows.x))
+
+    def _early_results(self) -> Trialled:
+        rows = self.trials.pending_rows([n for n, each in self.trials.pending.items() if each.outputs is not None])
+        rows = rows.where(np.asarray(rows.measured.any(axis=1))).in_order()
+        return Trialled(self._genes_of(rows), rows)
+
+    def _observe_abandoned(self, rows: Rows) -> None:
+        rows = rows.where((rows.info["state"] == ABANDONED) & rows.measured.any(axis=1) & ~rows.withdrawn)
+        if len(rows):
+            self.search.observe(self._genes_of(rows), rows)
 
     def _teach(self, genes: Floats, rows: Rows, plans: Ints) -> None:
         outside = rows.info["outside"]

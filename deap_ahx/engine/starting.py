@@ -37,7 +37,7 @@ def empty_run(problem: Problem, options: Options, workers: int = 1) -> Run:
     expected = expected_evaluations(budget, options.max_seconds)
     budget = None if budget is None else checks.whole("max_evaluations", budget, 1, checks.MAX_EVALUATIONS)
     settings = Settings.checked(problem, expected, workers, **vars(options))
-    stopping = Stopping(settings.pop_size, budget, options.max_seconds, options.tolerance)
+    stopping = Stopping(settings.generation(0), budget, options.max_seconds, options.tolerance)
     return Run(problem, settings, stopping, options.log_megabytes)
 
 

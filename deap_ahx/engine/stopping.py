@@ -10,12 +10,15 @@ from deap_ahx.trials.rows import Saved
 
 
 class Stopping:
-    def __init__(self, pop_size: int, max_evaluations: int | None, max_seconds: float | None, tolerance: float | None):
+    def __init__(
+        self, generation: int, max_evaluations: int | None, max_seconds: float | None, tolerance: float | None
+    ):
         self.max_evaluations = max_evaluations
         self.max_seconds = None if max_seconds is None else checks.number("max_seconds", max_seconds, 1e-3)
         self.tolerance = None if tolerance is None else checks.number("tolerance", tolerance, 0, 1)
         self.budget = max_evaluations or NO_BUDGET
-        self._pop_size, self.convergence = pop_size, Convergence(pop_size)
+        self._generation = generation  # evaluations
+        self.convergence = Convergence(generation)
         self._seconds = 0.0
         self._started: float | None = None
 
@@ -29,7 +32,7 @@ class Stopping:
         return NO_BUDGET if self.tolerance is None else self.convergence.due
 
     def forget_progress(self) -> None:
-        self.convergence = Convergence(self._pop_size)
+        self.convergence = Convergence(self._generation)
 
     def start_clock(self) -> None:
         self._seconds, self._started = self.seconds, time.monotonic()

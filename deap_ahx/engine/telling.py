@@ -120,6 +120,9 @@ class Telling:
 def _records_of_arrays(f: Any, g: Any, count: int, trials: Trials) -> Records:
     problem = trials.problem
     outcomes = problem.outcomes
+    if problem.targets:
+        name = next(iter(problem.targets))
+        raise WrongValues(f"a bare number could be {name} or its distance to target; tell {{{name!r}: ...}} by name")
     has_constraints = g is not None and np.size(g) > 0
     if has_constraints != (problem.n_constr > 0) and (g is not None or labelled(f) is None):
         raise WrongValues(f"the problem has {problem.n_constr} constraints; give g only if it has some")

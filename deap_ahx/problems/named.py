@@ -11,6 +11,7 @@ from deap_ahx.common import checks
 from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import conditions_of
 from deap_ahx.problems.constraints import bound_constraints
+from deap_ahx.problems.outcomes import Target
 from deap_ahx.problems.outputs import WrongValues, as_floats, extras_of, labelled, require_labels
 from deap_ahx.problems.problem import Problem, Seed
 from deap_ahx.problems.variables import Choice, Integer, Ordinal, Real, Variable, is_missing
@@ -29,6 +30,7 @@ class NamedProblem(Problem):
         variables: Mapping[str, Variable],
         minimize: Sequence[str] | str,
         maximize: Sequence[str] | str,
+        targets: Mapping[str, Any],
         limits: Limits,
         equality_tolerance: float,
         input_constraints: Any,
@@ -43,23 +45,27 @@ class NamedProblem(Problem):
                     f"not {variable!r:.60}"
                 )
         least, most = ([names] if isinstance(names, str) else list(names) for names in (minimize, maximize))
-        if not least + most:
+        self.targets = _checked_targets(targets)
+        objectives = [*least, *most, *self.targets]
+        if not objectives:
             raise ValueError('name at least one objective, as in minimize=["cost"]')
+        noisy = options.pop("noisy")
         self.variables, kinds = dict(variables), list(variables.values())
         self.equality_tolerance = checks.number("equality_tolerance", equality_tolerance, 0)
         super().__init__(
             model,
             [kind.low for kind in kinds],
             [kind.up for kind in kinds],
-            n_obj=len(least + most),
+            n_obj=len(objectives),
             n_constr=len(limits),
-            maximize=[False] * len(least) + [True] * len(most),
+            maximize=[name in most for name in objectives],
             integer=[bool(kind.labels) if isinstance(kind, Choice) else isinstance(kind, Integer) for kind in kinds],
             variable_names=list(variables),
-            objective_names=least + most,
+            objective_names=objectives,
             **options,
         )
         self.limits = {name: checks.limit(name, ends) for name, ends in limits.items()}
+        self._declare_noise(noisy, self.outcomes.names)
         self.gene_low, self.gene_up = np.array([kind.gene_bounds for kind in kinds], np.float64).T.copy()
         self.whole = np.array([kind.whole for kind in kinds])
         self.unordered = np.array([isinstance(kind, Choice) and not isinstance(kind, Ordinal) for kind in kinds])
@@ -178,6 +184,7 @@ class NamedProblem(Problem):
             "conditions": [[names[i], names[parent], list(allowed)] for i, parent, allowed in self.conditions],
             "mixtures": [[simplex.mixture.names, simplex.total] for simplex in self.mixtures],
             "rules": len(self.rules),
+            "targets": [[name, *_open_as_none(target)] for name, target in self.targets.items()],
         }
         return {
             "variables": [[name, kind.written()] for name, kind in self.variables.items()],
@@ -197,6 +204,22 @@ class NamedProblem(Problem):
         if found is None:
             raise WrongValues(f"the model must return a mapping with {', '.join(names)}, not {output!r:.80}")
         return found
+
+
+def _checked_targets(targets: Any) -> dict[str, Target]:
+    if not isinstance(targets, Mapping):
+        raise ValueError(f'targets must be a mapping such as {{"pH": 7}} or {{"pH": (6.8, 7.2)}}, not {targets!r:.80}')
+    checked = {}
+    for name, given in targets.items():
+        if not isinstance(given, list | tuple):
+            given = (checks.number(f"the target of {name}", given, -math.inf),) * 2
+        low, up = checks.limit(name, given)
+        checked[name] = Target(-math.inf if low is None else low, math.inf if up is None else up)
+    return checked
+
+
+def _open_as_none(target: Target) -> list[float | None]:
+    return [end if math.isfinite(end) else None for end in target]
 
 
 def _number(value: Any) -> float:

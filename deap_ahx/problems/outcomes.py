@@ -5,7 +5,7 @@
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,21 +43,40 @@ class Limit(NamedTuple):
         return f"{self.name} excess {self.low:.15g} to {self.up:.15g}"
 
 
+class Target(NamedTuple):
+    """Its objective is the output's distance to a range, or to one value if the ends are equal."""
+
+    low: float
+    up: float
+
+    def distance(self, output: Floats) -> Floats:
+        return np.asarray(np.maximum(np.maximum(self.low - output, output - self.up), 0.0))
+
+    @property
+    def middle(self) -> float:
+        finite_ends = [end for end in self if math.isfinite(end)]
+        return sum(finite_ends) / len(finite_ends)
+
+
 class Outcomes:
     """The objectives come first among the `names` of the outputs, and then the limited ones that are no objective.
 
     `tell(f, g)` gives a limit's excess without its output. That is a measurement too, so it has one of the `columns`.
     """
 
-    def __init__(self, objectives: Sequence[str], signs: Floats, limits: Sequence[Limit]) -> None:
+    def __init__(
+        self, objectives: Sequence[str], signs: Floats, limits: Sequence[Limit], targets: Mapping[str, Target]
+    ) -> None:
         self.objectives = tuple(objectives)
         self.signs = signs
         self.limits = tuple(limits)
+        self.targets = {k: targets[name] for k, name in enumerate(objectives) if name in targets}
         self.names = tuple(dict.fromkeys([*objectives, *(limit.name for limit in limits)]))
         self.n_obj = len(objectives)
         self.n_values = len(objectives) + len(limits)
         # Whether the outputs are the values already, as those of a plain problem are.
-        self.direct = len(self.names) == self.n_values and all(limit[1:3] == (None, 0) for limit in limits)
+        plain_limits = len(self.names) == self.n_values and all(limit[1:3] == (None, 0) for limit in limits)
+        self.direct = plain_limits and not targets
 
         place = {name: i for i, name in enumerate(self.names)}
         self._limited = np.array([place[limit.name] for limit in limits], np.int64)
@@ -83,7 +102,35 @@ class Outcomes:
             g = np.where(np.isinf(limited), np.where(open_side, -1.0, np.nan), g)
             told = np.isnan(limited[:, self._with_excess])
             g[:, self._with_excess] = np.where(told, outputs[:, len(self.names) :], g[:, self._with_excess])
-        return np.concatenate([outputs[:, : self.n_obj], g], axis=1)
+        return np.concatenate([self.objectives_of(outputs), g], axis=1)
+
+    def objectives_of(self, outputs: Floats) -> Floats:
+        """It needs only the first `n_obj` columns."""
+        f = outputs[:, : self.n_obj]
+        if self.targets:
+            f = f.copy()
+        for k, target in self.targets.items():
+            with np.errstate(invalid="ignore"):
+                f[:, k] = target.distance(f[:, k])
+        return f
+
+    @property
+    def titles(self) -> list[str]:
+        """What each objective is called where its values are shown."""
+        return [f"{name} off target" if k in self.targets else name for k, name in enumerate(self.objectives)]
+
+    def bad_sides(self) -> tuple[Flags, Flags]:
+        """For each of the `names`, whether very low values are bad, and whether very high ones are."""
+        low = np.zeros(len(self.names), np.bool_)
+        high = np.zeros(len(self.names), np.bool_)
+        low[: self.n_obj] = self.signs < 0
+        high[: self.n_obj] = self.signs > 0
+        for k, target in self.targets.items():
+            low[k] = math.isfinite(target.low)
+            high[k] = math.isfinite(target.up)
+        low[self._limited] |= np.isfinite(self._low)
+        high[self._limited] |= np.isfinite(self._up)
+        return low, high
 
     def outputs_from(self, values: Floats) -> Floats:
         """What is known of the outputs when only objectives and constraints are told."""
@@ -91,6 +138,7 @@ class Outcomes:
             return values
         outputs = self.blank(len(values))
         outputs[:, : self.n_obj] = values[:, : self.n_obj]
+        outputs[:, list(self.targets)] = np.nan  # a distance does not say on which side
         outputs[:, len(self.names) :] = values[:, self.n_obj + self._with_excess]
         return outputs
 
@@ -128,7 +176,7 @@ class Outcomes:
         return np.hstack([g, np.where(above, far_end, near_end)])
 
     def modelled(self, outputs: Floats) -> list[int]:
-        """A column for each of the `names` that all these rows can fill: its own, or else that of its excess."""
+        """A column for each of the `names` that these complete rows can all fill: its own, or that of its excess."""
         columns = list(range(len(self.names)))
         for i, column in enumerate(self._limited[self._with_excess].tolist()):
             if np.isnan(outputs[:, column]).any():

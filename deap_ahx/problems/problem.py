@@ -12,7 +12,7 @@ from deap_ahx.common import checks
 from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import Condition
 from deap_ahx.problems.constraints import Rule, Simplex
-from deap_ahx.problems.outcomes import Limit, Outcomes
+from deap_ahx.problems.outcomes import Limit, Outcomes, Target
 from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part
 
 Seed = tuple[int, ...] | None
@@ -50,15 +50,17 @@ class Problem:
         repair: Takes a design and returns the one to evaluate, breed from and report.
         stochastic: The function is called as `function(x, rng=generator)`, with a NumPy generator that the run
             seeds for that evaluation. A generator of the function's own would be copied to every worker.
-        noisy: Readings of one design differ. The front is then chosen and reported by a model's estimates, and
-            a design may be proposed again.
+        noisy: The names of the outputs whose readings of one design differ, or True for all. Those are reported by
+            a model's estimates, and the others exactly as they were read. A design may then be proposed again.
         version: Says which model this is, so that checkpoints and studies need not test it by evaluating.
     """
 
     plain = True  # the function takes genes as they are
 
     # Defaults for a problem that lacks these parts, as one from an earlier release's pickle does.
-    noisy = False
+    noisy = False  # whether any output is
+    only_noisy: tuple[str, ...] = ()  # the noisy outputs, unless all are
+    targets: Mapping[str, Target] = {}
     equality_tolerance = 0.0
     conditions: Sequence[Condition] = ()
     mixtures: Sequence[Simplex] = ()
@@ -81,7 +83,7 @@ class Problem:
         objective_names: Sequence[str] | None = None,
         repair: Callable[..., Any] | None = None,
         stochastic: bool = False,
-        noisy: bool = False,
+        noisy: bool | str | Sequence[str] = False,
         version: str | int | None = None,
     ) -> None:
         for role, given in ("function", function), ("repair", repair):
@@ -98,7 +100,6 @@ class Problem:
         self.signs = np.where(self.maximize, -1.0, 1.0)
         self.vectorized = checks.flag("vectorized", vectorized)
         self.stochastic = checks.flag("stochastic", stochastic)
-        self.noisy = checks.flag("noisy", noisy)
         self.name, self.version = name, None if version is None else str(version)
         self.home: str | None = None  # the folder of the file that it was loaded from
         self.variable_names = _names("variable_names", variable_names, "x", self.n_var)
@@ -113,6 +114,7 @@ class Problem:
         self.gene_low, self.gene_up, self.whole = self.low, self.up, self.integer
         self.unordered = np.zeros(self.n_var, np.bool_)
         self.equalities: dict[str, tuple[float, float]] = {}  # outputs, each with its target and tolerance
+        self._declare_noise(noisy, [*self.objective_names, *self.constraint_names])
 
     @staticmethod
     def named(
@@ -121,13 +123,14 @@ class Problem:
         *,
         minimize: Sequence[str] | str = (),
         maximize: Sequence[str] | str = (),
+        targets: Mapping[str, float | tuple[float | None, float | None]] | None = None,
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         equality_tolerance: float = 1e-4,
         input_constraints: Sequence[Any] = (),
         repair: Callable[..., Any] | None = None,
         name: str | None = None,
         stochastic: bool = False,
-        noisy: bool = False,
+        noisy: bool | str | Sequence[str] = False,
         version: str | int | None = None,
     ) -> "Problem":
         """A model that takes `variables` as keywords and returns a mapping.
@@ -146,6 +149,8 @@ class Problem:
             variables: For each name, a `Real`, `Integer`, `Ordinal` or `Choice`.
             minimize: The name or names of the outputs to minimise.
             maximize: Those to maximise.
+            targets: For each output that should hit a value or a range, that value or `(least, most)`. Its objective
+                is the distance, which `result.f` holds. Tables and designs show the output as it was measured.
             limits: For each limited output, `(least, most)`, with None for an open end. A violation is reported
                 as a share of its limit. Equal ends make an equality: a child that misses it gets up to six Newton
                 steps, each an evaluation, so that output must be smooth.
@@ -163,7 +168,15 @@ class Problem:
 
         options = {"repair": repair, "name": name, "stochastic": stochastic, "noisy": noisy, "version": version}
         return NamedProblem(
-            model, variables, minimize, maximize, limits or {}, equality_tolerance, input_constraints, **options
+            model,
+            variables,
+            minimize,
+            maximize,
+            targets or {},
+            limits or {},
+            equality_tolerance,
+            input_constraints,
+            **options,
         )
 
     @classmethod
@@ -224,7 +237,25 @@ class Problem:
         """Without limits, each constraint is an output of its own."""
         ends = self.limits or dict.fromkeys(self.constraint_names, (None, 0.0))
         limits = [Limit(name, least, most, self.equality_tolerance) for name, (least, most) in ends.items()]
-        return Outcomes(self.objective_names, self.signs, limits)
+        return Outcomes(self.objective_names, self.signs, limits, self.targets)
+
+    @property
+    def noisy_names(self) -> tuple[str, ...]:
+        if not self.noisy:
+            return ()
+        return self.only_noisy or self.outcomes.names
+
+    def _declare_noise(self, noisy: Any, outputs: Sequence[str]) -> None:
+        if not isinstance(noisy, str | list | tuple | set):
+            self.noisy = checks.flag("noisy", noisy)
+            return
+        names = [noisy] if isinstance(noisy, str) else list(noisy)
+        for name in names:
+            if name not in outputs:
+                raise ValueError(f"noisy names {name!r}, but the objectives and limits are {', '.join(outputs):.300}")
+        self.noisy = bool(names)
+        if set(names) != set(outputs):
+            self.only_noisy = tuple(name for name in outputs if name in names)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy makes its own `outcomes`, since it may be changed."""
@@ -255,6 +286,8 @@ class Problem:
         twin.function = None
         twin.n_constr = 1
         twin.limits = {}
+        twin.targets = {}
+        twin.only_noisy = ()
         twin.equalities = {}
         twin.maximize = np.zeros(self.n_obj, np.bool_)
         twin.signs = np.ones(self.n_obj)

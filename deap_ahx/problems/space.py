@@ -106,6 +106,18 @@ class Space:
     def allows(self, genes: Floats) -> Flags:
         return np.asarray(self._verdicts(genes).all(axis=1)) if self._checked else np.ones(len(genes), np.bool_)
 
+    @property
+    def is_part(self) -> bool:
+        """Whether some variables are fixed."""
+        return bool(self._fixed)
+
+    def has_fixed_values(self, genes: Floats) -> Flags:
+        pinned = list(self._fixed)
+        kept = np.isclose(genes[:, pinned], self.box.low[pinned], rtol=1e-12, atol=0).all(axis=1)
+        if self._parents:
+            kept &= ~np.isnan(self.problem.x_of(genes)[:, pinned]).any(axis=1)
+        return np.asarray(kept)
+
     def valid_among(self, genes: Floats) -> Floats:
         """The distinct valid designs that these points of the box become, without any that needs a random change."""
         adjusted = self._adjusted(genes, np.zeros(1, np.uint64))
@@ -176,11 +188,7 @@ class Space:
         designs = [problem.design_of(design) for design in genes] if problem.rules else []
         columns: list = [mixture.error(x) <= EXACT for mixture in problem.mixtures]
         columns += [[rule.allows(design) for design in designs] for rule in problem.rules]
-        pinned = list(self._fixed)
-        kept = np.isclose(genes[:, pinned], self.box.low[pinned], rtol=1e-12, atol=0).all(axis=1)
-        if self._parents:
-            kept &= ~np.isnan(problem.x_of(genes)[:, pinned]).any(axis=1)
-        return np.column_stack([*columns, kept]).astype(np.bool_)
+        return np.column_stack([*columns, self.has_fixed_values(genes)]).astype(np.bool_)
 
     def _found_anchors(self) -> Floats:
         generator, found, passes = np.random.default_rng(0), [], []

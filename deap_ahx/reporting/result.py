@@ -96,16 +96,13 @@ class Result:
 
     @functools.cached_property
     def f(self) -> Floats:
-        """Their objectives, in your units. If the problem is `noisy`, these are estimates and not readings."""
+        """Their objectives, in your units. A noisy one is an estimate, and one with a target is the distance to it."""
         return self.rows.values[:, : self.problem.n_obj].copy()
 
     @functools.cached_property
     def stderr(self) -> Floats:
-        """The standard error of each value in `f`: zero unless the problem is `noisy`, and NaN under five trials."""
-        if not self.problem.noisy:
-            return np.zeros_like(self.f)
-        rows, errors = self._estimates
-        return errors[np.searchsorted(rows.info["trial"], self.rows.info["trial"])]
+        """The standard error of each value in `f`: zero unless its output is `noisy`, and NaN under five trials."""
+        return self._errors[:, : self.problem.n_obj].copy()
 
     @functools.cached_property
     def violation(self) -> float:
@@ -198,7 +195,8 @@ class Result:
 
         Returns:
             The mean and the standard deviation, in your units, with a row for each design and a column for each
-            objective. If the problem is `noisy`, they are those of the true value and not of one reading.
+            objective. For a noisy one they are those of the true value and not of one reading, and for one with a
+            target they are those of the output and not of its distance.
 
         >>> from deap_ahx import Problem, optimize
         >>> result = optimize(Problem(lambda x: (x[0], x[0] ** 2), [0], [4]), max_evaluations=100, seed=1)
@@ -215,7 +213,7 @@ class Result:
             warn(f"a design has a value of {name} that the problem does not allow, so its prediction may be far off")
         prediction = self._model.predict(genes)
         self._warn_if_untrusted()
-        return prediction
+        return prediction.of_first(problem.n_obj)
 
     def importance(self) -> dict[str, dict[str, float]]:
         """For each objective, the share of its variance over the whole space in which each variable has a part.
@@ -228,7 +226,10 @@ class Result:
         >>> {name: round(share, 1) for name, share in result.importance()["f2"].items()}
         {'x2': 1.0, 'x1': 0.0}
         """
-        problem, totals = self.problem, self._model.importance()
+        from deap_ahx.reporting.effects import Effects
+
+        problem = self.problem
+        totals = Effects(self._model).importance()[: problem.n_obj]
         self._warn_if_untrusted()
         shares = (zip(problem.variable_names, row, strict=True) for row in totals.tolist())
         ranked = (dict(sorted(pairs, key=lambda pair: -pair[1])) for pairs in shares)
@@ -254,7 +255,7 @@ class Result:
         """
         front = self.problem.front() if hasattr(self.problem, "front") else None
         title = self.label + ("" if self.feasible else " (infeasible)")
-        return plot_front(self.f, path, front=front, names=self.problem.objective_names, title=title, ax=ax)
+        return plot_front(self.f, path, front=front, names=self.problem.outcomes.titles, title=title, ax=ax)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write the table of `to_pandas` to the file at `path`. Text that starts like a formula gets an apostrophe.
@@ -316,8 +317,9 @@ class Result:
             del columns[name]
         if problem.n_constr:
             columns[problem.spare_name("violation")] = np.full(len(self), self.violation)
-        for name, errors in zip(problem.objective_names, self.stderr.T, strict=True) if problem.noisy else ():
-            columns[problem.spare_name(f"{name}_stderr")] = errors
+        for name, errors in zip(problem.outcomes.names, self._errors.T, strict=True):
+            if name in problem.noisy_names and name in columns:
+                columns[problem.spare_name(f"{name}_stderr")] = errors
         return columns
 
     def _shown_outputs(self) -> dict[str, Floats]:
@@ -341,6 +343,14 @@ class Result:
     @property
     def _estimates(self) -> tuple[Rows, Floats]:
         return self._model.estimates
+
+    @functools.cached_property
+    def _errors(self) -> Floats:
+        """Of each output."""
+        if not self.problem.noisy:
+            return np.zeros((len(self), len(self.problem.outcomes.names)))
+        rows, errors = self._estimates
+        return errors[np.searchsorted(rows.info["trial"], self.rows.info["trial"])]
 
     def _with(self, **changes: Any) -> "Result":
         twin = dataclasses.replace(self, **changes)

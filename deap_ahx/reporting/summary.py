@@ -25,7 +25,7 @@ def as_text(result: "Result") -> str:
     if result.stopped_by in _ENDINGS:
         notes.append(_ENDINGS[result.stopped_by])
     lines = [f"{result.label}, seed {result.seed}: {', '.join(notes)}"]
-    for name, column, errors in zip(result.problem.objective_names, result.f.T, result.stderr.T, strict=True):
+    for name, column, errors in zip(result.problem.outcomes.titles, result.f.T, result.stderr.T, strict=True):
         if len(column):
             doubt = f", estimated with standard errors up to {errors.max():.2g}" if errors.max() > 0 else ""
             lines.append(f"{name}: {column.min():.5g} to {column.max():.5g}{doubt}")

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats, Ints, first_occurrences
+from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.variation import Box
-from deap_ahx.notices import Once
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import spread_over
+from deap_ahx.search import watching
 from deap_ahx.search.breeding import Breeder
 from deap_ahx.search.evolution import Evolution
-from deap_ahx.search.fitting import FIRST_STEPS, Fitter
+from deap_ahx.search.fitting import Fitter
 from deap_ahx.search.memory import Memory
 from deap_ahx.search.protocol import Proposals, Request, Scored, no_plans
 from deap_ahx.search.screening import Effort, Round
@@ -17,35 +17,25 @@ from deap_ahx.search.settings import Settings
 from deap_ahx.surrogate.acquisition import Sampling
 from deap_ahx.surrogate.gaussian_process import one_thread
 from deap_ahx.surrogate.improvement import latin_hypercube
-from deap_ahx.surrogate.models import noise_evidence
-from deap_ahx.surrogate.surrogate import Surrogate
-from deap_ahx.trials.noise import ADVICE
+from deap_ahx.trials.doubts import Doubts
 from deap_ahx.trials.rows import Rows, Saved
 
 _FIRST_DESIGNS = 6  # before there is a model, and one more for each two variables beyond twelve
-_LEAST_SUCCESSES = 3  # for a model
 _THOROUGH_UNTIL = 100  # evaluations; until then each one deserves a fit and a search of its own
 THOROUGH = Effort(generations=(6, 16), polishing=6, sampling=Sampling(24, 24), plain=(0.0, 0.0), scouts=0.4)
 QUICK = Effort(generations=(2, 6, 16), polishing=0, sampling=Sampling(8, 48), plain=(0.05, 0.5), scouts=0.12)
-PLATEAU_BOLDNESS = 4.0
-_CLEAR_NOISE = 0.005  # of an objective's variance
-_CLEAR_EVIDENCE = 5.0  # log posterior over the best exact fit
-_ROWS_TO_JUDGE_NOISE = range(20, 130)
-_ROWS_PER_VARIABLE = 3  # with fewer, what the model has yet to learn looks like noise
 _SEARCH_STREAM = 3  # tells its random numbers from others of the same seed
 
 
 class Assisted:
     """A `Search`. After `settings.assisted` evaluations it hands its best designs over to `evolution`."""
 
-    def __init__(
-        self, problem: Problem, settings: Settings, box: Box, evolution: Evolution, warn_of_noise: Once
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, box: Box, evolution: Evolution, doubts: Doubts) -> None:
         self.pop_size = settings.pop_size
         self._problem = problem
         self._settings = settings
         self._evolution = evolution
-        self._warn_of_noise = warn_of_noise
+        self._doubts = doubts
         self._breeder = Breeder(settings.crossover, box)
         self._memory = Memory(problem)
         self._fitter = Fitter(problem)
@@ -82,7 +72,7 @@ class Assisted:
             self._memory.add(genes, rows)
 
     def observe(self, genes: Floats, rows: Rows) -> None:
-        self._memory.add_outside(genes, rows)
+        self._memory.add_aside(genes, rows)
 
     def saved(self) -> Saved:
         own = {"told": self._told, "handed_over": self._handed_over, **self._memory.saved(), **self._fitter.saved()}
@@ -100,20 +90,19 @@ class Assisted:
         memory = self._memory
         left = request.pace.budget - request.pace.begun
         count = max(request.wanted, self._settings.batch_size, self._designs_a_round())
-        observations = memory.observations()
-        missing = self._first_designs(request) - self._told - len(memory.outside.genes) - len(request.pending)
-        if missing > 0 or len(observations.genes) < _LEAST_SUCCESSES:
+        observations = memory.observations(request.early())
+        self._doubts.penalties(observations.rows, observations.penalties)
+        missing = self._first_designs(request) - self._told - len(memory.aside.genes) - len(request.pending)
+        if missing > 0 or not observations.suffice:
             return _space_filling(request.space.box, min(max(missing, count), left), rng)
 
         thorough = self._told < _THOROUGH_UNTIL
         surrogate = self._fitter.surrogate(observations, self._told, refit=thorough)
-        self._look_for_noise(surrogate)
+        watching.look_for_typos(surrogate, self._doubts)
+        if self._fitter.restarted_at == self._told:
+            watching.look_for_noise(self._problem, surrogate, self._fitter, self._doubts)
 
         effort = THOROUGH if thorough else QUICK
-        repeated = ~np.isin(np.arange(len(observations.f)), first_occurrences(observations.f))
-        effort = effort._replace(
-            sampling=effort.sampling._replace(boldness=PLATEAU_BOLDNESS * repeated[-10:].sum() / 10)
-        )
         front = memory.feasible_front()
         if self._told == len(memory.known.genes):  # then the model has seen it all
             front = front[:0]
@@ -133,20 +122,6 @@ class Assisted:
         if self._told < _THOROUGH_UNTIL:
             return 1
         return min(1 + self._told // 60, 5)
-
-    def _look_for_noise(self, surrogate: Surrogate) -> None:
-        seen = surrogate.observations
-        enough = len(seen.genes) in _ROWS_TO_JUDGE_NOISE and len(seen.genes) >= _ROWS_PER_VARIABLE * self._problem.n_var
-        if self._problem.noisy or self._warn_of_noise.given or self._fitter.restarted_at != self._told or not enough:
-            return
-        inputs = surrogate.encoding.inputs(seen.genes)
-        for i, name in enumerate(self._problem.objective_names):
-            is_rounded = surrogate.steps[i] > 0  # steps look like noise, but repeat exactly
-            if is_rounded or surrogate.objectives[i].noise_share < _CLEAR_NOISE:
-                continue
-            if noise_evidence(seen.training[i], inputs, self._fitter.parameters[i], FIRST_STEPS) > _CLEAR_EVIDENCE:
-                sign = f"designs that are alike give different values of {name}"
-                self._warn_of_noise(f"{sign}. If that is noise, {ADVICE}")
 
 
 def _space_filling(box: Box, count: int, rng: np.random.Generator) -> Proposals:

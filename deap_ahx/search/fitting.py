@@ -6,7 +6,8 @@ from deap_ahx.problems.problem import Problem
 from deap_ahx.surrogate import models, stretching
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.models import Parameters
-from deap_ahx.surrogate.surrogate import Observations, Surrogate
+from deap_ahx.surrogate.observations import Observations
+from deap_ahx.surrogate.surrogate import Surrogate
 from deap_ahx.trials.rows import Saved
 
 _MOST_FITTED = 130  # rows from which hyperparameters are learnt, since the cost grows with the cube
@@ -29,7 +30,9 @@ class Fitter:
         fit = models.fit_with_restart if restart else models.fit
         for i, data in training.items():
             inputs = self.encoding.inputs(data.genes)
-            if i not in self.parameters:
+            if not data.varies:
+                self.parameters.setdefault(i, models.first_guess(self.encoding))
+            elif i not in self.parameters:
                 self.parameters[i] = fit(data, inputs, models.first_guess(self.encoding), FIRST_STEPS).parameters
             elif restart or refit:
                 self.parameters[i] = fit(data, inputs, self.parameters[i], _STEPS).parameters

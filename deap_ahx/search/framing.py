@@ -11,6 +11,7 @@ FAR_SHARE = 0.35  # of the rounds, whose frame reaches beyond most designs
 FEW_ON_FRONT = 4  # designs, below which the front's own ranges say little
 _FAR_QUANTILES = (0.8, 1.15)  # of all designs, between which such a frame's end is drawn; above 1 is all of them
 _REFERENCE = 1.2  # ranges of the front from its ideal point, so that its ends count too
+_ROUNDING = 1e-14  # of an objective's size
 
 
 class Ranges:
@@ -28,7 +29,8 @@ class Ranges:
             widths = np.maximum(widths, np.abs(np.median(f, axis=0) - self._ideal))
         whole_widths = np.ptp(f, axis=0)
         widths = np.where(widths > 1e-9 * whole_widths, widths, whole_widths)
-        self._widths = np.where(widths > 1e-9 * np.abs(self._ideal), widths, np.abs(self._ideal) + 1.0)
+        is_constant = widths <= _ROUNDING * np.abs(self._ideal)
+        self._widths = np.where(is_constant, np.abs(self._ideal) + 1.0, widths)
 
     def for_breeding(self, f: Floats) -> Floats:
         """Objectives whose front has no needless ends. Far values are squashed, or they would rule the trade-off."""

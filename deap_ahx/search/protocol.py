@@ -1,6 +1,6 @@
 """What a run asks of a search. Designs are genes, one a row."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.variation import MAX_PARENTS
 from deap_ahx.problems.space import Space
-from deap_ahx.trials.rows import Rows, Saved
+from deap_ahx.trials.rows import Rows, Saved, joined
 
 # A plan is a search's note on a design, which comes back with its values. A design that it did not breed has zeros.
 MOVE, LOCAL, CORRECTIONS, PLAN_SIZE = range(MAX_PARENTS, MAX_PARENTS + 4)  # indices after those of the parents
@@ -20,10 +20,25 @@ class Pace(NamedTuple):
     time_share: float
 
 
+class Trialled(NamedTuple):
+    """Trials, with the genes by which a search knows them."""
+
+    genes: Floats
+    rows: Rows
+
+    def take(self, places: Ints | slice) -> "Trialled":
+        return Trialled(self.genes[places], self.rows[places])
+
+
+def joined_trials(parts: Sequence[Trialled]) -> Trialled:
+    return Trialled(np.vstack([part.genes for part in parts]), joined(part.rows for part in parts))
+
+
 class Request(NamedTuple):
     wanted: int  # a hint: a search proposes at least one design, and stays within the budget
     pace: Pace
     pending: Floats
+    early: Callable[[], Trialled]  # gives the pending trials that have some results
     space: Space
     serial: int  # how many designs the campaign has had, earlier and abandoned ones included
 
@@ -68,7 +83,7 @@ class Search(Protocol):
         """Learn from any number of evaluated designs."""
 
     def observe(self, genes: Floats, rows: Rows) -> None:
-        """Learn, if it can, from designs outside the space, which must never join the population."""
+        """Learn, if it can, from trials that were abandoned or lie outside the space. They never compete."""
 
     def population(self) -> Scored: ...
     def saved(self) -> Saved: ...

@@ -17,7 +17,6 @@ from deap_ahx.search.breeding import POP_SIZE, Breeder, Evaluate
 from deap_ahx.search.framing import Ranges
 from deap_ahx.search.protocol import Scored
 from deap_ahx.surrogate.acquisition import Acquisition, Sampling
-from deap_ahx.surrogate.encoding import LOW_END
 from deap_ahx.surrogate.surrogate import Surrogate
 
 _FINALISTS = 120  # the best children by prediction, which the costlier acquisition function then scores
@@ -26,14 +25,9 @@ JUMPS = 90  # copies of finalists with about two genes drawn anew, which reach w
 _SAME = 1e-4  # of a range: nearer designs count as one
 VISIBLE_NOISE = 1e-3  # of an objective's variance: from here on, the front's true values are uncertain
 _MOST_UNCERTAIN = 25  # designs of such a front that are sampled jointly with the candidates
-PROBE_SHARE = 0.1
-INFEASIBLE_PROBE_SHARE = 0.3
-_LOWEST_PROBE = 1e-5  # of a range
-
-
 _STALLED = 3e-3  # of the frame's hypervolume: if no candidate promises more, scouts go out
 _SCOUTS_OPTIMISM = 8.0  # standard deviations; with 3, scouts stay in the known part of WFG2
-_SCOUTS_LEAST_CHANCE = 0.05  # to be feasible
+_LEAST_CHANCE = 0.05  # to be feasible, below which a design is hopeless
 _SCOUTS_GENERATIONS = 4
 
 
@@ -57,8 +51,16 @@ class Round:
         self._effort = effort
         self._rng = rng
         self._word = rng.integers(2**63, size=1, dtype=np.uint64)
-        estimates = surrogate.estimates
-        self._ranges = Ranges(estimates, estimates[best_places(estimates, self._seen.violation)])
+
+        # The starts are the trials that could be on the front, or with fixed values their likes that have those.
+        seen = self._seen
+        is_start = seen.is_hopeful if seen.is_hopeful.any() else np.ones(len(seen.genes), np.bool_)
+        self._starts = self._within_box(seen.genes[is_start])
+        self._violation = seen.violation[is_start]
+        self._estimates, predicted_violation = surrogate.predict(self._encoding.inputs(self._starts))
+        self._is_rival = seen.is_complete[is_start] & space.has_fixed_values(seen.genes[is_start])
+        self._violation = np.where(self._is_rival, self._violation, predicted_violation)
+        self._ranges = Ranges(self._estimates, self._estimates[best_places(self._estimates, self._violation)])
 
     def pick(self, count: int, front: Floats, pending: Floats, taken: Floats) -> Floats:
         """`front` has feasible objectives beyond those that the model has seen. No pick is near to a `taken` design."""
@@ -69,14 +71,16 @@ class Round:
         pool = self._shortlist(bred, count)
 
         acquisition = self._acquisition(front, bred)
-        acquisition.add_uncertain(self._encoding.inputs(pending))
+        pending_inputs = self._encoding.inputs(pending)
+        may_count = self._surrogate.log_feasibility(pending_inputs) > np.log(_LEAST_CHANCE)
+        acquisition.add_uncertain(pending_inputs[may_count & self._space.has_fixed_values(pending)])
         candidates = acquisition.candidates(self._encoding.inputs(pool))
         taken_u = self._encoding.inputs(taken).u
         is_new = _apart(candidates.inputs.u, taken_u)
         plain_share = np.clip(0.5 * self._surrogate.unexplained**2, *effort.plain)
         polishing = max(effort.polishing // count, min(effort.polishing, 2))
 
-        is_stalled = self._seen.violation.min() == 0 and acquisition.scores(candidates).max() < np.log(_STALLED)
+        is_stalled = self._violation.min() == 0 and acquisition.scores(candidates).max() < np.log(_STALLED)
         scout_share = effort.scouts * is_stalled
         picks = []
         while True:
@@ -87,19 +91,20 @@ class Round:
                 pick = self._polished(pool, scores, acquisition, taken_u, polishing)
             else:
                 pick = self._valid(self._breeder.children(members, 1, self._encoding, self._rng))
-            pick = self._probe(pick)
             picks.append(pick)
             if len(picks) == count:
                 return np.vstack(picks)
             picked = self._encoding.inputs(pick)
             acquisition.add_uncertain(picked)
-            if len(taken) or not self._space.problem.noisy:
-                is_new &= _apart(candidates.inputs.u, picked.u)
-                taken_u = np.vstack([taken_u, picked.u])
+            is_new &= _apart(candidates.inputs.u, picked.u)
+            taken_u = np.vstack([taken_u, picked.u])
+            if not is_new.any() and not len(taken):  # a noisy batch repeats a design only when it has no other
+                is_new[:] = True
+                taken_u = taken_u[:0]
 
     def _scout(self, taken_u: Floats) -> Floats:
         """The design that could be best in one objective, however poor it is expected to be in the others."""
-        model = self._surrogate.objectives[self._rng.integers(self._seen.n_obj)]
+        model = self._surrogate.objectives[self._rng.integers(len(self._surrogate.objectives))]
         option = neglected_option(self._seen.genes, self._space.box, self._rng)
 
         def evaluate(genes: Floats) -> Scored:
@@ -107,7 +112,7 @@ class Round:
             inputs = self._encoding.inputs(genes)
             posterior = model.process.posterior(inputs)
             lower_bound = posterior.mean - _SCOUTS_OPTIMISM * np.sqrt(posterior.variance)
-            is_hopeless = self._surrogate.log_feasibility(inputs) < np.log(_SCOUTS_LEAST_CHANCE)
+            is_hopeless = self._surrogate.log_feasibility(inputs) < np.log(_LEAST_CHANCE)
             return Scored(genes, np.column_stack([lower_bound, is_hopeless | ~_apart(inputs.u, taken_u)]))
 
         return self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
@@ -118,11 +123,12 @@ class Round:
 
     def _first_members(self) -> Scored:
         """The best known designs, and random ones while there are few."""
-        problem = self._space.problem
-        best = best_first(self._surrogate.estimates, self._seen.violation)[:POP_SIZE]
-        known = self._seen.genes[best].clip(problem.gene_low, problem.gene_up)
-        known = np.where(problem.whole, known.round(), known)
+        known = self._starts[best_first(self._estimates, self._violation)[:POP_SIZE]]
         return self._predicted(np.vstack([known, self._random_designs(POP_SIZE - len(known))]))
+
+    def _within_box(self, genes: Floats) -> Floats:
+        box = self._space.box
+        return np.where(box.integer, genes.round(), genes).clip(box.low, box.up)
 
     def _predicted(self, genes: Floats) -> Scored:
         genes = self._valid(genes)
@@ -133,7 +139,7 @@ class Round:
         rng = self._rng
         bred = bred.take(first_occurrences(bred.genes))
         best = best_first(bred.values[:, :-1], bred.values[:, -1])[: max(_FINALISTS, 2 * count)]
-        finalists = bred.genes[np.union1d(best, rng.choice(len(bred.genes), WILD_CARDS))]
+        finalists = bred.genes[np.append(best, rng.choice(len(bred.genes), WILD_CARDS))]
         starts = rng.choice(finalists, JUMPS)
         redrawn = rng.random(starts.shape) < rng.uniform(1, 3, (JUMPS, 1)) / starts.shape[1]
         jumps = np.where(redrawn, self._random_designs(JUMPS), starts)
@@ -144,14 +150,14 @@ class Round:
         frame = self._ranges.frame(self.promised_front(bred), self._rng)
         acquisition = Acquisition(surrogate, frame, self._effort.sampling, self._rng)
 
-        feasible = np.flatnonzero(self._seen.violation == 0)
-        f = surrogate.estimates[feasible]
+        rivals = np.flatnonzero(self._is_rival & (self._violation == 0))
+        f = self._estimates[rivals]
         if surrogate.noise_share > VISIBLE_NOISE:
             uncertain = best_first(f, np.zeros(len(f)))[:_MOST_UNCERTAIN]
-            acquisition.add_uncertain(self._encoding.inputs(self._seen.genes[feasible[uncertain]]))
+            acquisition.add_uncertain(self._encoding.inputs(self._starts[rivals[uncertain]]))
             f = np.delete(f, uncertain, axis=0)
-        else:
-            is_credible = (front >= self._seen.f.min(axis=0)).all(axis=1)  # and so no outlier
+        elif not self._space.is_part:
+            is_credible = (front >= surrogate.least).all(axis=1)  # and so no outlier
             f = np.vstack([f, front[is_credible]])
         acquisition.add_known(f[non_dominated(f)])
         return acquisition
@@ -174,20 +180,6 @@ class Round:
         open_ = np.isfinite(scores)
         members = Scored(pool[open_], np.column_stack([-scores[open_], np.zeros(open_.sum())]))
         return self._best_bred(members, evaluate, generations)
-
-    def _probe(self, pick: Floats) -> Floats:
-        """Now and then, redraw genes near a lower bound on a log scale, since no model sees what hides there.
-
-        While nothing is feasible, the search would not return to the least violating design, so that is the start.
-        """
-        box = self._space.box
-        none_feasible = self._seen.violation.min() > 0
-        start = self._seen.genes[[self._seen.violation.argmin()]] if none_feasible else pick
-        low = self._encoding.at_low_end(start) & (none_feasible | (self._encoding.stretches == 0))
-        if not low.any() or self._rng.random() >= (INFEASIBLE_PROBE_SHARE if none_feasible else PROBE_SHARE):
-            return pick
-        shares = np.exp(self._rng.uniform(np.log(_LOWEST_PROBE), np.log(LOW_END), start.shape))
-        return self._valid(np.where(low, spread_over(box, shares), start.clip(box.low, box.up)))
 
     def _random_designs(self, count: int) -> Floats:
         box = self._space.box

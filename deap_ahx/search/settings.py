@@ -74,6 +74,10 @@ class Settings:
         """How many evaluations the model picks."""
         return int(self.algorithm.settings.get("assisted", 0))
 
+    def generation(self, spent: int) -> int:
+        """How many evaluations make one. While a model picks the designs, each round is one."""
+        return self.batch_size if spent < self.assisted else self.pop_size
+
     @property
     def chosen(self) -> bool:
         return self.algorithm.name in registry.CHOOSERS

@@ -25,7 +25,7 @@ def essentials(problem: Problem) -> dict[str, Any]:
         "n_obj": problem.n_obj,
         "n_constr": problem.n_constr,
         **{key: getattr(problem, key).tolist() for key in ("low", "up", "integer", "maximize")},
-        **({"noisy": True} if problem.noisy else {}),
+        **({"noisy": list(problem.only_noisy) or True} if problem.noisy else {}),
         **({"named": problem.written()} if isinstance(problem, NamedProblem) else {}),
     }
 
@@ -61,7 +61,10 @@ def rebuild(description: dict[str, Any]) -> Problem:
         split = n_position if name.startswith("wfg") else None
         return get_problem(name, n_var=options["n_var"], n_obj=options["n_obj"], n_position=split)
     if named := options.get("named"):
-        directions = list(zip(named["objectives"], options["maximize"], strict=True))
+        targets = {name: (low, up) for name, low, up in named.get("targets", ())}
+        directions = [
+            each for each in zip(named["objectives"], options["maximize"], strict=True) if each[0] not in targets
+        ]
         return Problem.named(
             None,
             _variables(named, dict(description.get("options", ()))),
@@ -72,6 +75,7 @@ def rebuild(description: dict[str, Any]) -> Problem:
             noisy=options.get("noisy", False),
             minimize=[name for name, maximized in directions if not maximized],
             maximize=[name for name, maximized in directions if maximized],
+            targets=targets,
             limits={name: (low, up) for name, low, up in named["limits"]},
             equality_tolerance=named["equality_tolerance"],
             name=options["name"],
@@ -100,6 +104,7 @@ def _traits(problem: Problem) -> dict[str, str]:
     if isinstance(problem, NamedProblem):
         traits |= {f"the variable {name}": repr(kind) for name, kind in _variables(problem.written(), {}).items()}
         traits |= {f"the limit of {name}": str(ends) for name, ends in problem.limits.items()}
+        traits |= {f"the target of {name}": str(tuple(target)) for name, target in problem.targets.items()}
         traits["the list of mixtures"] = str([simplex.mixture for simplex in problem.mixtures])
         traits["the number of other input constraints"] = str(len(problem.rules))
         objectives = problem.objective_names
@@ -110,7 +115,7 @@ def _traits(problem: Problem) -> dict[str, str]:
     for name, maximized in zip(objectives, problem.maximize, strict=True):
         traits[f"the objective {name}"] = "maximised" if maximized else "minimised"
     order = ", ".join([*problem.variable_names, *problem.objective_names, *problem.limits]) if not problem.plain else ""
-    return traits | {"noisy": str(problem.noisy), _ORDER: order}
+    return traits | {"noisy": str(list(problem.only_noisy) or problem.noisy), _ORDER: order}
 
 
 def _stored_options(problem: Problem) -> list[list[Any]]:

@@ -26,7 +26,6 @@ _NO_IMPROVEMENT = 1e-20  # keeps the logarithm finite
 class Sampling(NamedTuple):
     samples: int  # from the posterior
     rays: int  # for each sample
-    boldness: float = 0.0  # is added to `EXPLORATION_SCALE` for the candidates
 
 
 class Candidates(NamedTuple):
@@ -48,7 +47,7 @@ class Acquisition:
         weights = np.append(np.full(sampling.samples, 1 / sampling.samples), TAIL_WEIGHTS)
         self._improvement = Improvement(frame, weights, sampling.rays, rng)
 
-        draws = (EXPLORATION_SCALE + sampling.boldness) * stratified_normal(sampling.samples, n_obj, rng).T
+        draws = EXPLORATION_SCALE * stratified_normal(sampling.samples, n_obj, rng).T
         self._draws = np.hstack([draws, np.tile(_TAIL_DRAWS, (n_obj, 1))])  # (m, s)
         self._uncertain_draws = np.empty((n_obj, len(weights), 0))  # (m, s, p)
         self._uncertain: list[Posterior] = []
@@ -56,7 +55,7 @@ class Acquisition:
 
     def add_known(self, f: Floats) -> None:
         """Count these objectives as reached."""
-        self._improvement.cover(self._surrogate.rounded(f)[None])
+        self._improvement.cover(f[None])
 
     def add_uncertain(self, inputs: Inputs) -> None:
         """Count these designs as reached, at whatever values they take in each sample."""
@@ -91,7 +90,7 @@ class Acquisition:
             factor = _cholesky(surrogate.objectives[i].process.covariance(posterior, posterior))
             self._factors.append(factor)
             f[..., i] = surrogate.objective(i, posterior.mean + self._uncertain_draws[i] @ factor.T)
-        self._improvement.cover(surrogate.rounded(f[:, earlier:]))
+        self._improvement.cover(f[:, earlier:])
 
     def _samples(self, posteriors: list[Posterior]) -> Floats:
         """Of shape (s, n, m), given the values that the uncertain designs take in each sample."""
@@ -106,7 +105,7 @@ class Acquisition:
                 mean = mean + self._uncertain_draws[i] @ shared
                 variance = (variance - (shared**2).sum(axis=0)).clip(0)
             columns.append(surrogate.objective(i, mean + self._draws[i, :, None] * np.sqrt(variance)))
-        return surrogate.rounded(np.stack(columns, axis=2))
+        return np.stack(columns, axis=2)
 
 
 def _cholesky(covariance: Floats) -> Floats:

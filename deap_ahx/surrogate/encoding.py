@@ -4,11 +4,11 @@ import copy
 
 import numpy as np
 
-from deap_ahx.common.arrays import Flags, Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.surrogate.gaussian_process import Inputs
 
-LOW_END = 1e-2  # of a range: unstretched, a model can hardly tell a lower value from the bound
+_MANY_VALUES = 100  # of a discrete variable
 _INDICATOR = np.sqrt(0.5)  # so that two options lie 1 apart, as the ends of a range do
 
 
@@ -37,7 +37,7 @@ class Encoding:
         self._ordered = ~problem.unordered[self._genes]
 
         # Only a range from about zero, with many values, has a low end that could hide anything.
-        is_fine = ~problem.whole | (widths >= 1 / LOW_END)
+        is_fine = ~problem.whole | (widths >= _MANY_VALUES)
         from_zero = (problem.low >= 0) & (problem.low < problem.up / 20)
         self.stretchable = np.flatnonzero(is_fine & from_zero & ~problem.logarithmic & ~problem.unordered)
 
@@ -62,13 +62,6 @@ class Encoding:
         if inactive is not None:
             u = np.where(inactive, 0.5 * self._ordered, u)
         return Inputs(u, self._variables, self._ordered)
-
-    def at_low_end(self, genes: Floats) -> Flags:
-        """Which genes are stretchable, and within `LOW_END` of their bound."""
-        shares = (genes - self._low) / self._widths
-        flags = np.zeros(genes.shape, np.bool_)
-        flags[:, self.stretchable] = shares[:, self.stretchable] < LOW_END
-        return flags
 
     def stretched(self, genes: Floats) -> Floats:
         if not self.stretches.any():

@@ -1,19 +1,29 @@
-"""Models of a run's outputs for reporting: estimates of noisy readings, and predictions at new designs."""
+"""Models of a run's outputs for reporting: estimates of noisy readings, and predictions at new designs.
 
+Shapes: n designs, k outputs.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.problem import Problem
+from deap_ahx.surrogate import cleaning
 from deap_ahx.surrogate.encoding import Encoding
-from deap_ahx.surrogate.gaussian_process import hyperparameter_samples, one_thread
-from deap_ahx.surrogate.models import Model, TrainingData, first_guess, fit_with_restart
+from deap_ahx.surrogate.gaussian_process import Inputs, hyperparameter_samples, one_thread
+from deap_ahx.surrogate.models import Model, Parameters, TrainingData, first_guess, fit_with_restart
 from deap_ahx.surrogate.stretching import restretched
 
-_FIT_SAMPLE, _FIT_STEPS = 250, 60  # rows from which hyperparameters are learnt, and steps of L-BFGS
-_MOST_FOR_ENSEMBLE, _ENSEMBLE = 120, 12  # with more rows than that, one set of hyperparameters is sure enough
+_MOST_FITTED = 250  # rows from which hyperparameters are learnt
+_STEPS = 60  # of L-BFGS
+_ENSEMBLE = 12  # samples of the hyperparameters
+_MOST_FOR_ENSEMBLE = 120  # rows; with more, one set of hyperparameters is sure enough
 _MOST_RESTRETCHINGS = 4
+# No function is quite a Gaussian process. These bring the errors' coverage on the tuning problems to 95%.
+_OVERCONFIDENCE = 1.2  # multiplies the posterior's deviation
+_DISCREPANCY = 0.12  # of the noise's deviation: what the model may miss at a design, however many others it has seen
 _QUADRATURE = np.polynomial.hermite_e.hermegauss(9)
 _CHUNK = 250  # designs that are predicted at once
 
@@ -22,74 +32,134 @@ class Prediction(NamedTuple):
     mean: Floats
     std: Floats
 
+    def of_first(self, count: int) -> "Prediction":
+        """Of so many outputs."""
+        return Prediction(self.mean[:, :count], self.std[:, :count])
+
+
+class Outlier(NamedTuple):
+    """A design whose noisy reading the smooth model cannot explain. It stands apart, at the mean of its readings."""
+
+    row: int  # of that reading
+    u: Floats  # its design, as an input
+    expected: float  # by the other rows
+    mean: float
+
 
 class Estimator:
-    """For each column of `values`, Gaussian processes that differ in their hyperparameters as the data allow."""
+    """For each column of `readings`, Gaussian processes that differ in their hyperparameters as the data allow.
 
-    def __init__(self, problem: Problem, genes: Floats, values: Floats) -> None:
-        targets = [TrainingData(genes, column) for column in values.T]
-        self.encoding, rng = Encoding(problem), np.random.default_rng(0)
-        samples, learnt = (
-            [target.sample(_FIT_SAMPLE) for target in targets],
-            [first_guess(self.encoding)] * len(targets),
-        )
+    Each learns from the rows in which its column is not NaN.
+    """
+
+    def __init__(self, problem: Problem, genes: Floats, readings: Floats, noisy: Flags) -> None:
+        self._noisy = noisy
+        self._places = [np.flatnonzero(~np.isnan(column)) for column in readings.T]
+        self._count = len(readings)
+        training = []
+        for k, places in enumerate(self._places):
+            y = readings[places, k]
+            training.append(TrainingData(genes[places], cleaning.winsorised(y) if noisy[k] else y))
+
+        rng = np.random.default_rng(0)
         with one_thread():
-            inputs = self.encoding.inputs(samples[0].genes)
-            learnt = [
-                fit_with_restart(each, inputs, its, _FIT_STEPS).parameters
-                for each, its in zip(samples, learnt, strict=True)
+            self.encoding, parameters = _fitted(Encoding(problem), [data.sample(_MOST_FITTED) for data in training])
+            self._ensembles = [
+                _ensemble(data, self.encoding.inputs(data.genes), its, rng)
+                for data, its in zip(training, parameters, strict=True)
             ]
-            for turn in range(_MOST_RESTRETCHINGS):
-                before = self.encoding
-                self.encoding, learnt = restretched(before, samples, learnt, _FIT_STEPS, turn)
-                if self.encoding is before:
-                    break
-            inputs, self._ensembles = self.encoding.inputs(genes), []
-            for target, its in zip(targets, learnt, strict=True):
-                best = Model(target, inputs, its)
-                others = []
-                if len(genes) <= _MOST_FOR_ENSEMBLE and np.ptp(target.y):
-                    others = hyperparameter_samples(
-                        inputs, target.warped(best.warp)[0], its.hyperparameters, _ENSEMBLE, rng
-                    )
-                self._ensembles.append(
-                    [best, *(Model(target, inputs, its._replace(hyperparameters=each)) for each in others)]
-                )
-        self._values = values
+        self.outliers = [self._outliers(k, genes, column) if noisy[k] else [] for k, column in enumerate(readings.T)]
 
-    def predict(self, genes: Floats, with_noise: bool = False) -> Prediction:
-        """A row for each design: of the true outputs, or `with_noise` of one reading."""
-        parts = [
-            self._moments(genes[start : start + _CHUNK], with_noise) for start in range(0, max(len(genes), 1), _CHUNK)
-        ]
-        return Prediction(*map(np.vstack, zip(*parts, strict=True)))
+    def predict(self, genes: Floats) -> Prediction:
+        """Of the true outputs, each of shape (n, k). What the model of an exact one takes for noise is its error."""
+        mean = np.empty((len(genes), len(self._ensembles)))
+        std = np.empty_like(mean)
+        for rows, inputs in self._in_chunks(genes):
+            for k, ensemble in enumerate(self._ensembles):
+                mean[rows, k], std[rows, k] = _moments(ensemble, inputs, self._noisy[k])
+                for outlier in self.outliers[k]:
+                    own = rows.start + _rows_at(inputs, outlier.u)
+                    mean[own, k] = outlier.mean
+                    std[own, k] = np.maximum(std[own, k], abs(outlier.mean - outlier.expected) / 2)
+        return Prediction(mean, std)
 
     def median(self, genes: Floats) -> Floats:
         """Quicker than `predict`, by the most probable hyperparameters alone."""
-        chunks = (self.encoding.inputs(genes[start : start + _CHUNK]) for start in range(0, len(genes), _CHUNK))
+        median = np.empty((len(genes), len(self._ensembles)))
         with one_thread():
-            return np.block([[m.output(m.process.mean(each))[:, None] for m, *_ in self._ensembles] for each in chunks])
+            for rows, inputs in self._in_chunks(genes):
+                for k, (model, *_) in enumerate(self._ensembles):
+                    median[rows, k] = model.output(model.process.mean(inputs))
+                    for outlier in self.outliers[k]:
+                        median[rows.start + _rows_at(inputs, outlier.u), k] = outlier.mean
+        return median
 
     def left_out(self) -> Floats:
-        """Each value as the other rows predict it."""
-        columns = zip(self._ensembles, self._values.T, strict=True)
-        return np.column_stack(
-            [best.warp.inverse(best.warp(y) - best.process.left_out_errors) for (best, *_), y in columns]
-        )
+        """Each reading as the other rows predict it."""
+        predicted = np.full((self._count, len(self._ensembles)), np.nan)
+        for k, (model, *_) in enumerate(self._ensembles):
+            predicted[self._places[k], k] = model.left_out()
+        return predicted
 
     def explained(self) -> Floats:
         """For each output, R² of leave-one-out cross-validation, on the scale on which it is modelled."""
-        return np.array([1 - best.unexplained for best, *_ in self._ensembles])
+        return np.array([1 - model.unexplained for model, *_ in self._ensembles])
 
-    def _moments(self, genes: Floats, with_noise: bool) -> Prediction:
-        inputs, (nodes, weights), means, stds = self.encoding.inputs(genes), _QUADRATURE, [], []
-        for ensemble in self._ensembles:
-            outcomes = np.empty((len(ensemble), len(nodes), len(genes)))
-            for model, its_outcomes in zip(ensemble, outcomes, strict=True):
-                posterior = model.process.posterior(inputs)
-                deviation = np.sqrt(posterior.variance + with_noise * model.process.noise_variance)
-                its_outcomes[:] = model.output(posterior.mean + nodes[:, None] * deviation)
-            shares = weights[:, None] / weights.sum() / len(ensemble)
-            means.append((shares * outcomes).sum(axis=(0, 1)))
-            stds.append(np.sqrt((shares * (outcomes - means[-1]) ** 2).sum(axis=(0, 1))))
-        return Prediction(np.column_stack(means), np.column_stack(stds))
+    def _outliers(self, k: int, genes: Floats, column: Floats) -> list[Outlier]:
+        model = self._ensembles[k][0]
+        places = self._places[k]
+        inputs = self.encoding.inputs(genes[places])
+        y = column[places]
+        was_moved = y != cleaning.winsorised(y)  # so it must count in some other way
+        outliers = []
+        for i in np.flatnonzero(model.cannot_explain(y) | was_moved):
+            own_readings = y[_rows_at(inputs, inputs.u[i])]
+            outliers.append(Outlier(int(places[i]), inputs.u[i], float(model.left_out()[i]), own_readings.mean()))
+        return outliers
+
+    def _in_chunks(self, genes: Floats) -> Iterator[tuple[slice, Inputs]]:
+        for start in range(0, len(genes), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            yield rows, self.encoding.inputs(genes[rows])
+
+
+def _fitted(encoding: Encoding, training: Sequence[TrainingData]) -> tuple[Encoding, list[Parameters]]:
+    start = first_guess(encoding)
+    parameters = [fit_with_restart(data, encoding.inputs(data.genes), start, _STEPS).parameters for data in training]
+    for turn in range(_MOST_RESTRETCHINGS):
+        before = encoding
+        encoding, parameters = restretched(before, training, parameters, _STEPS, turn)
+        if encoding is before:
+            break
+    return encoding, parameters
+
+
+def _ensemble(data: TrainingData, inputs: Inputs, parameters: Parameters, rng: np.random.Generator) -> list[Model]:
+    """The most probable model comes first."""
+    best = Model(data, inputs, parameters)
+    if len(data.y) > _MOST_FOR_ENSEMBLE or not data.varies:
+        return [best]
+    y, _ = data.warped(best.warp)
+    samples = hyperparameter_samples(inputs, y, parameters.hyperparameters, _ENSEMBLE, rng)
+    return [best, *(Model(data, inputs, Parameters(each, parameters.warp)) for each in samples)]
+
+
+def _moments(ensemble: Sequence[Model], inputs: Inputs, is_noisy: bool) -> Prediction:
+    """By Gauss-Hermite quadrature, since the warp is not linear."""
+    nodes, weights = _QUADRATURE
+    outputs = np.empty((len(ensemble), len(nodes), len(inputs)))
+    for i, model in enumerate(ensemble):
+        posterior = model.process.posterior(inputs)
+        variance = posterior.variance + model.process.noise_variance
+        if is_noisy:
+            variance = _OVERCONFIDENCE**2 * posterior.variance + _DISCREPANCY**2 * model.process.noise_variance
+        deviation = np.sqrt(variance)
+        outputs[i] = model.output(posterior.mean + nodes[:, None] * deviation)
+    shares = weights[:, None] / weights.sum() / len(ensemble)
+    mean = (shares * outputs).sum(axis=(0, 1))
+    variance = (shares * (outputs - mean) ** 2).sum(axis=(0, 1))
+    return Prediction(mean, np.sqrt(variance))
+
+
+def _rows_at(inputs: Inputs, u: Floats) -> np.ndarray:
+    return np.flatnonzero((inputs.u == u).all(axis=1))

@@ -21,6 +21,7 @@ _LENGTH_BOUNDS = np.log(0.02), np.log(200.0)  # inputs run from 0 to 1
 WEIGHT_BOUNDS = np.log(1e-4), np.log(1e3)
 _NOISE_BOUNDS = np.log(1e-8), np.log(30.0)  # the floor keeps the kernel's matrix regular, even with repeated points
 _OFFSET = 1.0  # the variance of a constant term, by which the data can move the prior mean
+_BLIND_VARIANCE = 0.25  # without data: the terms of the kernel then add up to about 1
 _METROPOLIS_STEPS = 30  # between two samples
 _METROPOLIS_STRIDE = 0.5  # standard deviations of the prior
 _LIBRARIES = ThreadpoolController()
@@ -149,10 +150,13 @@ class GaussianProcess:
         self._inputs, self._theta = inputs, theta
         self._whitener = _whitener(_kernel(inputs, inputs, theta), np.exp(theta[-1]))
         white = self._whitener @ y
-        self._alpha, self._variance = self._whitener.T @ white, float(white @ white) / len(y)
+        self._alpha = self._whitener.T @ white
+        self._variance = float(white @ white) / len(y) if len(y) else _BLIND_VARIANCE
         self.noise_variance = self._variance * float(np.exp(theta[-1]))
         self.fitted_values = y - np.exp(theta[-1]) * self._alpha  # the posterior mean at the data
-        self.left_out_errors = self._alpha / (self._whitener**2).sum(axis=0)  # of predicting each value from the rest
+        precisions = (self._whitener**2).sum(axis=0)
+        self.left_out_errors = self._alpha / precisions  # of predicting each value from the rest
+        self.left_out_variances = self._variance / precisions  # that those errors are expected to have
 
     def mean(self, inputs: Inputs) -> Floats:
         return _kernel(inputs, self._inputs, self._theta) @ self._alpha
@@ -209,6 +213,8 @@ def _distances(a: Floats, b: Floats) -> Floats:
 
 def _whitener(covariance: Floats, noise: float) -> Floats:
     """The inverse of the Cholesky factor. More noise is assumed until there is one."""
+    if not len(covariance):
+        return covariance
     while True:
         factor, failed = linalg.lapack.dpotrf(covariance + noise * np.eye(len(covariance)), lower=True)
         if not failed:

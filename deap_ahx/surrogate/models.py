@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats, evenly
+from deap_ahx.common.arrays import Flags, Floats, evenly
 from deap_ahx.surrogate import gaussian_process
+from deap_ahx.surrogate.cleaning import LEAST_FOR_OUTLIERS
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import EXACT, NOISY, GaussianProcess, Inputs
 from deap_ahx.surrogate.outputs import Warp, warps_for
 
 WARP_PENALTY = 1.0  # in log likelihood, by which any warp must beat the linear one, as for one more parameter
+_UNEXPLAINED_SCORE = 4.5  # standard deviations of a left-out error; chance gives one in 150,000
+_UNEXPLAINED_SHARE = 0.5  # of the range of the values; errors of an exact function are small, but have heavy tails
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class TrainingData:
     centre: float | None = None  # of its warps
     prior_quantile: float = 0.5  # of `y`: the value that is expected far from all designs
 
+    @property
+    def varies(self) -> bool:
+        return bool(len(self.y) and np.ptp(self.y))
+
     def sample(self, most: int) -> "TrainingData":
         if len(self.y) <= most:
             return self
@@ -30,6 +37,8 @@ class TrainingData:
 
     @functools.cached_property
     def warps(self) -> list[Warp]:
+        if not len(self.y):
+            return [Warp(0.0, 1.0)]
         return warps_for(self.y, self.centre)
 
     def warp(self, index: int) -> Warp:
@@ -38,6 +47,8 @@ class TrainingData:
     def warped(self, warp: Warp) -> tuple[Floats, float]:
         """The values less their prior mean, and that mean."""
         warped = warp(self.y)
+        if not len(warped):
+            return warped, 0.0
         prior_mean = float(np.sort(warped)[round(self.prior_quantile * (len(warped) - 1))])
         return warped - prior_mean, prior_mean
 
@@ -71,9 +82,29 @@ class Model:
         self.warp = data.warp(parameters.warp)
         y, self.prior_mean = data.warped(self.warp)
         self.process = GaussianProcess(inputs, y, parameters.hyperparameters)
-        variance = y.var() or np.inf
-        self.unexplained = float(np.mean(self.process.left_out_errors**2) / variance)  # 1 - R² of cross-validation
-        self.noise_share = self.process.noise_variance / variance
+        self._y = y
+        self.unexplained = 0.0  # 1 - R² of cross-validation
+        self.noise_share = 0.0
+        if len(y) and y.var():
+            self.unexplained = float(np.mean(self.process.left_out_errors**2) / y.var())
+            self.noise_share = self.process.noise_variance / y.var()
+
+    def left_out(self) -> Floats:
+        """Each value as the other rows predict it, in the output's own units."""
+        return self.output(self._y - self.process.left_out_errors)
+
+    def cannot_explain(self, readings: Floats) -> Flags:
+        """Which lie far from what the other rows predict. They are its own values, before any was winsorised."""
+        process = self.process
+        count = len(readings)
+        if count < LEAST_FOR_OUTLIERS or not np.ptp(self._y):
+            return np.zeros(count, np.bool_)
+        errors = self.warp(readings) - self.warp(self.left_out())
+        # An outlier swells the variance by which it is judged, so its own part is taken out.
+        own_parts = process.left_out_errors**2 / process.left_out_variances
+        variances = process.left_out_variances * (count - own_parts).clip(0) / (count - 1)
+        is_unlikely = errors**2 > _UNEXPLAINED_SCORE**2 * variances
+        return np.asarray(is_unlikely & (np.abs(errors) > _UNEXPLAINED_SHARE * np.ptp(self._y)))
 
     def output(self, predicted: Floats) -> Floats:
         """What the process predicts, in the output's own units."""
@@ -86,7 +117,7 @@ def first_guess(encoding: Encoding) -> Parameters:
 
 def fit(data: TrainingData, inputs: Inputs, start: Parameters, steps: int) -> Fit:
     """Take the warp that suits the starting hyperparameters best, and improve those by steps of L-BFGS."""
-    if not np.ptp(data.y):
+    if not data.varies:
         return Fit(start, 0.0)
     columns, penalties = data.under_each_warp
     warp = int(data.warp_losses(inputs, start.hyperparameters).argmin())

@@ -1,7 +1,6 @@
 """Choosing how far to stretch the low end of each variable, by the likelihood of all outputs together."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,48 +18,34 @@ def restretched(
     """Stretch variables more or less, if the models then explain the outputs better. `turn` varies what is tried."""
     if not len(encoding.stretchable):
         return encoding, list(parameters)
-    proposals = [best_single_change(encoding, outputs, turn), crowded_stretched(encoding, outputs)]
-    rivals = {each.stretches.tobytes(): each for each in proposals}
-    rivals.pop(encoding.stretches.tobytes(), None)
-    if not rivals:
+    rival = _best_change(encoding, outputs, turn)
+    if rival is encoding:
         return encoding, list(parameters)
-
-    best_loss, best_parameters = _refitted(encoding, outputs, parameters, steps)
+    loss, refitted = _refitted(encoding, outputs, parameters, steps)
     fresh = [first_guess(encoding)] * len(outputs)  # the old ones have learnt to live without the stretch
-    for rival in rivals.values():
-        loss, its_parameters = _refitted(rival, outputs, fresh, steps)
-        if loss < best_loss:
-            encoding = rival
-            best_loss = loss
-            best_parameters = its_parameters
-    return encoding, best_parameters
+    rivals_loss, rivals_parameters = _refitted(rival, outputs, fresh, steps)
+    if rivals_loss < loss:
+        return rival, rivals_parameters
+    return encoding, refitted
 
 
-def best_single_change(encoding: Encoding, outputs: Sequence[TrainingData], turn: int) -> Encoding:
+def _best_change(encoding: Encoding, outputs: Sequence[TrainingData], turn: int) -> Encoding:
+    """To one variable, or none."""
     tried = np.roll(encoding.stretchable, -turn * _MOST_TRIED)[:_MOST_TRIED]
     changes = [_changed(encoding, i, a) for i in tried for a in STRETCHES if a != encoding.stretches[i]]
     return min([encoding, *changes], key=lambda each: _unfitted_loss(each, outputs))
 
 
-def crowded_stretched(encoding: Encoding, outputs: Sequence[TrainingData]) -> Encoding:
-    """All variables with several designs at their low end, at once, since stretching one alone may explain little."""
-    crowded = encoding.at_low_end(outputs[0].genes).sum(axis=0) > 1
-    if not crowded.any():
-        return encoding
-    changes = [_changed(encoding, crowded, a) for a in STRETCHES[2:]]
-    return min(changes, key=lambda each: _unfitted_loss(each, outputs))
-
-
-def _changed(encoding: Encoding, variables: Any, stretch: float) -> Encoding:
+def _changed(encoding: Encoding, variable: int, stretch: float) -> Encoding:
     stretches = encoding.stretches.copy()
-    stretches[variables] = stretch
+    stretches[variable] = stretch
     return encoding.with_stretches(stretches)
 
 
 def _unfitted_loss(encoding: Encoding, outputs: Sequence[TrainingData]) -> float:
     """At the prior's hyperparameters, which is quick."""
     hyperparameters = first_guess(encoding).hyperparameters
-    varied = [data for data in outputs if np.ptp(data.y)]
+    varied = [data for data in outputs if data.varies]
     losses = [data.warp_losses(encoding.inputs(data.genes), hyperparameters).min() for data in varied]
     return sum(losses) + _penalty(encoding)
 

@@ -69,7 +69,8 @@ class Log:
     def columns(self) -> dict[str, Any]:
         problem = self.problem
         columns = all_columns(problem, self.rows, self.trials.labels, RESERVED)
-        columns |= zip(problem.objective_names, self.f.T, strict=True)
+        objectives = zip(problem.objective_names, self.f.T, strict=True)
+        columns |= {name: column for name, column in objectives if name not in problem.targets}
         if problem.n_constr:
             columns[problem.spare_name("violation")] = self.violation
         columns[problem.spare_name("failed")] = self.failed.astype(np.int64)

@@ -12,7 +12,7 @@ from deap_ahx.common.arrays import Flags, Floats, Ints, first_occurrences
 from deap_ahx.pareto.indicators import best_places
 from deap_ahx.pareto.sorting import scored
 from deap_ahx.problems.outcomes import Outcomes
-from deap_ahx.tables.states import COMPLETE, FAILED
+from deap_ahx.tables.states import ABANDONED, COMPLETE, FAILED
 
 Extras = dict[str, Any] | None
 Saved = dict[str, Any]  # a part's state: arrays, what JSON can hold, and more of these mappings
@@ -75,6 +75,14 @@ class Rows:
     @property
     def measured(self) -> Flags:
         return ~np.isnan(self.outputs)
+
+    @property
+    def withdrawn(self) -> Flags:
+        """Trials that have every result, and were failed or abandoned all the same. The user disowns those results."""
+        is_ended = (self.info["state"] == FAILED) | (self.info["state"] == ABANDONED)
+        if not is_ended.any():
+            return is_ended
+        return np.asarray(is_ended & ~self.outcomes.failed(self.outcomes.values(self.outputs)))
 
     @functools.cached_property
     def values(self) -> Floats:

@@ -18,6 +18,7 @@ from deap_ahx.tables.states import FAILED, OWN_COLUMNS, PENDING, STATES
 from deap_ahx.tables.writing import write_columns
 from deap_ahx.trials import stored
 from deap_ahx.trials.columns import all_columns, own_name
+from deap_ahx.trials.doubts import Doubts
 from deap_ahx.trials.rows import Extras, Rows, Saved, joined, new_info
 from deap_ahx.trials.store import Store
 
@@ -129,6 +130,7 @@ class Trials:
         self.reasons: dict[int, str] = {}
         self.labels: Labels = problem.labels  # the problem's, then those of options that it no longer has
         self.next_number = 0
+        self.doubts = Doubts()  # which its snapshots share
         self.edits = 0  # of finished rows
 
     def take_numbers(self, count: int) -> range:

@@ -28,7 +28,6 @@ from deap_ahx import (
     run_study,
 )
 from deap_ahx.surrogate import gaussian_process
-from deap_ahx.surrogate.cleaning import penalised
 from deap_ahx.surrogate.gaussian_process import Inputs
 from deap_ahx.surrogate.improvement import Frame, Improvement
 from deap_ahx.surrogate.outputs import warps_for
@@ -111,6 +110,8 @@ def with_one_reading(value):
 
 MISLEADING = {
     "a penalty": lambda: lambda x: (1e10, 1e10) if x[1] > 0.6 else bowl(x),
+    "a penalty of any digits": lambda: lambda x: bowl(x) + 3.7e7 * (x[1] - 0.6) if x[1] > 0.6 else bowl(x),
+    "an offset": lambda: lambda x: bowl(x) + 1e10,
     "the largest float": lambda: lambda x: (x[0], sys.float_info.max) if x[1] > 0.6 else bowl(x),
     "a wild reading": lambda: with_one_reading(30),
     "a wildly good reading": lambda: with_one_reading(-30),
@@ -129,19 +130,6 @@ def test_values_that_tie_at_a_floor_are_not_modelled_on_a_log_scale():
     others = np.logspace(-3, 0, 10)
     assert min(warp.scale for warp in warps_for(others, None)) < 1e-3
     assert min(warp.scale for warp in warps_for(np.append(others, [4e-17, 6e-17]), None)) > 0.01
-
-
-@pytest.mark.parametrize(
-    ("values", "count"),
-    [
-        ([1.2, 1.4, 1.3, 1e-17, 3e-16], 0),
-        ([0.3, 0.9, 1e-5, 2e-5], 0),
-        ([999, 999, 0.3, 0.5], 2),
-        ([1e10, 3e10, 4, 5], 2),
-    ],
-)
-def test_a_few_values_near_zero_do_not_make_penalties_of_the_others(values, count):
-    assert penalised(np.array(values)[:, None]).sum() == count
 
 
 def test_a_feasible_region_in_the_lowest_thousandth_of_two_ranges_is_found():

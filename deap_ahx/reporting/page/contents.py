@@ -1,12 +1,13 @@
 """What a page shows, from a table of trials, a DEAP population, or any table."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats, Ints
+from deap_ahx.common.arrays import Floats, Ints, evenly
 from deap_ahx.pareto.populations import violation_of
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, Ordinal
@@ -65,6 +66,7 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
     columns = trials.columns(rows)
     trial, state, *_, seconds, reason = columns
     del columns[state]
+    titles = _objective_titles(problem)
     _, violation = rows.scores()
     if problem.n_constr:
         columns[problem.spare_name("violation")] = violation
@@ -74,7 +76,7 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
         title,
         columns,
         list(problem.variable_names),
-        list(problem.objective_names),
+        list(titles.values()),
         problem.signs,
         np.where(unscored < 0, violation, np.inf),
         in_order=0 if trials.store.unlogged or problem.noisy else len(rows),
@@ -88,7 +90,25 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
         contents.notes.append(f"The log holds only {len(trials):,} of the trials; the archive is added to them.")
     if problem.noisy:
         _use_estimates(contents, trials, rows, *model.estimates)
+    _add_distances(contents, problem)
     return contents
+
+
+def _objective_titles(problem: Problem) -> dict[str, str]:
+    """By the name of its output. The distance to a target needs a column of its own."""
+    pairs = zip(problem.objective_names, problem.outcomes.titles, strict=True)
+    return {name: problem.spare_name(title) if name in problem.targets else name for name, title in pairs}
+
+
+def _add_distances(contents: Contents, problem: Problem) -> None:
+    titles = _objective_titles(problem)
+    for name, target in problem.targets.items():
+        with np.errstate(invalid="ignore"):
+            contents.columns[titles[name]] = target.distance(contents.columns[name])
+        if name in contents.axes:
+            contents.axes[titles[name]] = contents.axes[name]
+        ends = " to ".join(dict.fromkeys(f"{end:g}" for end in target))
+        contents.notes.append(f"The target of {name} is {ends}.")
 
 
 def _use_estimates(contents: Contents, trials: Trials, rows: Rows, estimates: Rows, errors: Floats) -> None:
@@ -99,20 +119,20 @@ def _use_estimates(contents: Contents, trials: Trials, rows: Rows, estimates: Ro
     known, estimated = (found >= 0) & (contents.violation < np.inf), trials.columns(estimates)
     if not known.any():
         return
-    for name in problem.outcomes.names:
+    for name, its_errors in zip(problem.outcomes.names, errors.T, strict=True):
+        if name not in problem.noisy_names:
+            continue
         readings = columns[problem.spare_name(f"{name} as read")] = np.array(columns[name], np.float64)
         columns[name] = np.where(known, np.array(estimated[name], np.float64)[found], readings)
-    for name, column in zip(problem.objective_names, errors.T, strict=True):
         contents.axes[name] = {"errors": problem.spare_name(f"{name} stderr")}
-        columns[contents.axes[name]["errors"]] = np.where(known, column[found], np.nan)
+        columns[contents.axes[name]["errors"]] = np.where(known, its_errors[found], np.nan)
     violation = estimates.scores()[1][found]
     if problem.n_constr:
         columns[problem.spare_name("violation")] = np.where(known, violation, np.nan)
     first = known & (estimates.info["trial"][found] == rows.info["trial"])
     contents.violation = np.where(first | (known & (violation > 0)), violation, np.inf)
-    contents.notes.append(
-        "The readings are noisy, so objectives are a model's estimates, with bars of one standard error."
-    )
+    names = ", ".join(problem.noisy_names)
+    contents.notes.append(f"The readings of {names} are noisy, so these are estimates, ± one standard error.")
 
 
 def _axes(trials: Trials) -> dict[str, dict[str, Any]]:
@@ -133,27 +153,37 @@ def _limits(problem: Problem) -> list[dict[str, Any]]:
 
 
 def _model_part(model: "TrialModel") -> dict[str, Any]:
+    from deap_ahx.reporting.effects import Effects
+
     if model.obstacle:
         return {"obstacle": model.obstacle}
-    problem, totals, (actual, predicted) = model.problem, model.importance(), model.cross_validation()
-    leading = np.argsort(-totals, axis=1, kind="stable")[:, :_MOST_EFFECTS]
-    effects, step = {i: model.effect(i) for i in np.unique(leading).tolist()}, len(actual) // _MOST_CHECKED + 1
-    objectives = [
-        {
-            "explained": float(model.explained()[k]),
-            "trusted": bool(model.trusted()[k]),
-            "actual": actual[::step, k].tolist(),
-            "predicted": predicted[::step, k].tolist(),
-            "variables": [
-                {
-                    "name": problem.variable_names[i],
-                    "share": totals[k, i],
-                    "x": effects[i][0].tolist(),
-                    "y": effects[i][1][:, k].tolist(),
-                }
-                for i in leading[k].tolist()
-            ],
-        }
-        for k in range(problem.n_obj)
-    ]
-    return {"objectives": objectives, "trials": len(actual)}
+    problem = model.problem
+    effects = Effects(model)
+    totals = effects.importance()
+    curve = functools.cache(effects.curve)
+    outputs = []
+    for k, name in enumerate(model.names[: problem.n_obj]):
+        actual, predicted = model.cross_validation(k)
+        checked = evenly(len(actual), _MOST_CHECKED)
+        leading = np.argsort(-totals[k], kind="stable")[:_MOST_EFFECTS].tolist()
+        variables = [
+            {
+                "name": problem.variable_names[i],
+                "share": totals[k, i],
+                "x": curve(i)[0].tolist(),
+                "y": curve(i)[1][:, k].tolist(),
+            }
+            for i in leading
+        ]
+        outputs.append(
+            {
+                "name": name,
+                "explained": float(model.explained()[k]),
+                "trusted": bool(model.trusted()[k]),
+                "trials": len(actual),
+                "actual": actual[checked].tolist(),
+                "predicted": predicted[checked].tolist(),
+                "variables": variables,
+            }
+        )
+    return {"outputs": outputs}

@@ -8,13 +8,13 @@ function drawEffect(holder, { name, x, y }, range) {
 }
 
 function drawModel() {
-  const k = element("#modelled").selectedIndex, { explained, trusted, actual, predicted, variables: leading } = data.model.objectives[k];
-  const { name } = objectives[k], percent = (share) => `${Math.round(100 * share)}%`;
+  const { name, explained, trusted, trials, actual, predicted, variables: leading } = data.model.outputs[element("#modelled").selectedIndex];
+  const percent = (share) => `${Math.round(100 * share)}%`;
   const left = variables.length > leading.length ? ` These are the leading ${leading.length} of ${variables.length} variables.` : "";
   element("#effects-hint").textContent = `A share is the part of the variance of ${name} that a variable has a hand in. Its curve shows the model's ${name}, averaged over the other variables.${left}`;
   const verdict = !trusted ? (explained < 0.5 ? "No, so do not rely on these curves" : "Not yet, since so few trials can be predicted well by chance") : explained < 0.8 ? "Roughly" : "Yes";
   const score = explained > 0 ? `explains ${percent(explained)} of its variance` : "does no better than guessing the mean";
-  Object.assign(element("#trust"), { className: trusted ? "" : "warning", textContent: `${verdict}. Predicting the ${name} of each of ${counted(data.model.trials)} trials from the others, it ${score}.` });
+  Object.assign(element("#trust"), { className: trusted ? "" : "warning", textContent: `${verdict}. Predicting the ${name} of each of ${counted(trials)} trials from the others, it ${score}.` });
   const [least, most] = extent(leading.flatMap(({ y }) => y), leading.flatMap(({ y }) => y).keys()), margin = 0.08 * (most - least) || 1;
   const holders = leading.map(() => created("div", { className: "curve" }));
   document.querySelectorAll("#effects .curve").forEach((old) => Plotly.purge(old));
@@ -34,8 +34,8 @@ function drawModel() {
 }
 
 function startModel() {
-  if (data.model?.objectives) {
-    element("#modelled").append(...objectives.map(({ name }) => new Option(name)));
+  if (data.model?.outputs) {
+    element("#modelled").append(...data.model.outputs.map(({ name }) => new Option(name)));
     element("#modelled").onchange = drawModel;
     return drawModel();
   }

@@ -5,12 +5,14 @@ import json
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats, row_digests
+from deap_ahx.common.arrays import Flags, Floats, row_digests
 from deap_ahx.problems.outputs import as_floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.storage import identity
 from deap_ahx.storage.trees import Tree
 from deap_ahx.tables.states import COMPLETE, FAILED
+
+_MOST_KNOWN = 600  # the latest trials; the search drops what it does not need
 
 
 def migrated(state: Tree) -> Tree:
@@ -26,7 +28,11 @@ def migrated(state: Tree) -> Tree:
     }
     run["members"] = _members(problem, run["search"], dict(run.pop("member_extras")["extras"]))
     run["lineage"] = [_mark(state)]
-    return {**state, "trials": table(state["trials"], problem), "run": run}
+    trials = table(state["trials"], problem)
+    if "assisted" in run["search"]:
+        assisted = _assisted(problem, run["search"]["assisted"], trials["finished"], back["numbers"])
+        run["search"] = {**run["search"], "assisted": assisted}
+    return {**state, "trials": trials, "run": run}
 
 
 def table(old: Tree, problem: Problem) -> Tree:
@@ -66,6 +72,25 @@ def _members(problem: Problem, search: Tree, extras: Tree) -> Tree:
     chosen = np.array(list(places.values()), np.int64)
     rows = evaluated(problem, search["x"][chosen], search["values"][chosen], [extras[key] for key in places])
     return {"keys": list(places), "rows": piece(rows, problem)}
+
+
+def _assisted(problem: Problem, old: Tree, finished: Tree, unadmitted: list[int]) -> Tree:
+    """The search kept objectives and margins. Today it keeps trials, which the table has."""
+    count = len(finished["variables"])
+    outside = np.broadcast_to(finished.get("outside", False), count)
+    admitted = np.isin(finished["state"], (COMPLETE, FAILED)) & ~np.isin(finished["trial"], unadmitted)
+
+    def trialled(chosen: Flags, most: int) -> Tree:
+        places = np.flatnonzero(chosen)[-most:]
+        rows = {key: part[places] for key, part in finished.items() if isinstance(part, np.ndarray)}
+        return {"genes": problem.genes_of(rows["variables"]), "rows": rows | {"extras": []}}
+
+    return {
+        **{key: part for key, part in old.items() if key not in ("front", "outside")},
+        "best": {"genes": old["front"]["x"], "values": old["front"]["values"]},
+        "known": trialled(admitted & ~outside, _MOST_KNOWN),
+        "aside": trialled(admitted & outside, len(old["outside"]["x"]) + 1),
+    }
 
 
 def _mark(state: Tree) -> str:

@@ -1,0 +1,66 @@
+"""What the search's models notice in the readings: penalties, likely typos, and noise that was not declared."""
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from deap_ahx.problems.problem import Problem
+from deap_ahx.search.fitting import FIRST_STEPS, Fitter
+from deap_ahx.surrogate.gaussian_process import Inputs
+from deap_ahx.surrogate.models import Model, TrainingData, noise_evidence
+from deap_ahx.surrogate.surrogate import Surrogate
+from deap_ahx.trials.doubts import Doubts
+
+_CLEAR_NOISE = 0.005  # of an objective's variance
+_CLEAR_EVIDENCE = 5.0  # log posterior over the best exact fit
+_ROWS_TO_JUDGE_NOISE = range(20, 130)
+_ROWS_PER_VARIABLE = 3  # with fewer, what the model has yet to learn looks like noise
+_MOSTLY_DISTINCT = 0.9  # of the readings
+_NEAR = 0.05  # of each continuous variable's range
+_LEAST_PAIRS = 4  # of designs that are so near
+_LEAST_DISAGREEMENT = 0.6  # of the noise's standard deviation; their median difference is 0.95 of it on average
+
+
+def look_for_typos(surrogate: Surrogate, doubts: Doubts) -> None:
+    """A reading that we timed came from the user's function, which makes none."""
+    seen = surrogate.observations
+    outcomes = seen.rows.outcomes
+    was_typed = np.isnan(seen.rows.info["seconds"])
+    if not was_typed.any():
+        return
+    for k, (model, places) in enumerate(zip(surrogate.objectives, seen.places, strict=True)):
+        readings = seen.readings[places, k]
+        sign = outcomes.signs[k]
+        is_alone = readings != seen.training[k].y
+        if is_alone.sum() > 2:  # they lie above a cliff, and confirm each other
+            continue
+        for i in np.flatnonzero(model.cannot_explain(readings) & was_typed[places]):
+            trial = int(seen.rows.info["trial"][places[i]])
+            doubts.outlier(trial, outcomes.names[k], sign * readings[i], sign * model.left_out()[i])
+
+
+def look_for_noise(problem: Problem, surrogate: Surrogate, fitter: Fitter, doubts: Doubts) -> None:
+    for k, name in enumerate(problem.objective_names):
+        data = surrogate.observations.training[k]
+        count = len(data.y)
+        has_enough_rows = count in _ROWS_TO_JUDGE_NOISE and count >= _ROWS_PER_VARIABLE * problem.n_var
+        is_rounded = len(np.unique(data.y)) < _MOSTLY_DISTINCT * count  # steps look like noise, but repeat exactly
+        if doubts.of_noise or name in problem.noisy_names or is_rounded or not has_enough_rows:
+            continue
+        if surrogate.objectives[k].noise_share < _CLEAR_NOISE:
+            continue
+        inputs = surrogate.encoding.inputs(data.genes)
+        if not _neighbours_disagree(problem, data, inputs, surrogate.objectives[k]):
+            continue
+        if noise_evidence(data, inputs, fitter.parameters[k], FIRST_STEPS) > _CLEAR_EVIDENCE:
+            doubts.noise(problem, name, f"designs that are alike give different values of {name}")
+
+
+def _neighbours_disagree(problem: Problem, data: TrainingData, inputs: Inputs, model: Model) -> bool:
+    """A rough function looks noisy to a model too, but it gives almost the same design almost the same value."""
+    is_near = pdist(inputs.u, "chebyshev") < _NEAR
+    if problem.whole.any():
+        is_near &= pdist(data.genes[:, problem.whole], "chebyshev") == 0
+    differences = pdist(model.warp(data.y)[:, None])[is_near]
+    if len(differences) < _LEAST_PAIRS:
+        return False
+    return bool(np.median(differences) > _LEAST_DISAGREEMENT * np.sqrt(model.process.noise_variance))

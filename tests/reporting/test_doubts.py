@@ -1,0 +1,136 @@
+"""A doubt about a reading is said aloud, and changes no report."""
+
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from support import command
+
+from deap_ahx import Choice, Optimizer, Problem, Real, optimize
+from deap_ahx.surrogate.penalties import penalty_cells
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+HEAT = {"heat": Real(0, 1)}
+
+
+def started(problem, rows):
+    return Optimizer(problem, algorithm="auto", trials=rows, seed=1)
+
+
+def ramp(seed=0):
+    rng = np.random.default_rng(seed)
+    heats = np.linspace(0, 1, 15).tolist()
+    return [{"heat": heat, "gain": 20 * heat + rng.normal(0, 0.5), "soot": rng.normal(2, 0.1)} for heat in heats]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_reading_far_beyond_its_limit_is_not_smoothed_away(seed):
+    rows = ramp(seed)
+    rows[-1]["soot"] = 30
+    problem = Problem.named(None, HEAT, maximize="gain", limits={"soot": (None, 3)}, noisy=True)
+    with pytest.warns(UserWarning, match="trial 14 has soot = 30, where the other trials suggest about"):
+        result = started(problem, rows).result()
+    assert result.best_design()["heat"] == rows[-2]["heat"]
+
+
+def test_a_lone_hit_is_reported_with_a_wide_error():
+    rng = np.random.default_rng(0)
+    rows = [{"strain": f"s{i}", "titre": rng.normal(3, 0.5)} for i in range(16)]
+    rows[5]["titre"] = 60
+    problem = Problem.named(None, {"strain": Choice([row["strain"] for row in rows])}, maximize="titre", noisy=True)
+    with pytest.warns(UserWarning, match="trial 5 has titre = 60"):
+        result = started(problem, rows).result()
+    assert result.designs == [rows[5]]
+    assert result.stderr[0, 0] > 20
+    with pytest.warns(UserWarning, match="predicts badly"):
+        assert result.predict({"strain": "s5"})[0] == 60
+
+
+@pytest.mark.parametrize("typo", [130, 1.3])
+def test_suggest_points_out_a_likely_typo_once(typo):
+    rows = ramp()
+    rows[10]["gain"] = typo
+    optimizer = started(Problem.named(None, HEAT, maximize="gain"), rows)
+    with pytest.warns(UserWarning, match=f"trial 10 has gain = {typo}"):
+        optimizer.suggest()
+    optimizer.suggest()
+    assert optimizer.result().f[0, 0] == max(row["gain"] for row in rows)
+
+
+def test_the_command_points_it_out_too(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rows = ramp()
+    rows[3]["gain"] = 430
+    (tmp_path / "lab.py").write_text(
+        "from deap_ahx import *\nproblem = Problem.named(None, {'heat': Real(0, 1)}, maximize='gain')"
+    )
+    (tmp_path / "runs.csv").write_text("heat,gain\n" + "".join(f"{row['heat']},{row['gain']}\n" for row in rows))
+    with warnings.catch_warnings(action="default"):
+        _, _, errors = command(capsys, "suggest lab.py:problem runs.csv")
+    assert "trial 3 has gain = 430" in errors
+
+
+@pytest.mark.parametrize(
+    ("costs", "lives", "count"),
+    [
+        ([1e6, 1e6 + 3, 4, 5], [1, 2, 3, 4], 2),
+        ([999, 0.2, 0.3, 0.5], [1, 2, 3, 4], 1),
+        ([sys.float_info.max, 1e30, 4, 5], [1, 2, 3, 4], 2),
+        ([1, 2, 3, 4], [-9999, 2, 3, 4], 1),
+        ([54321, 2, 3, 4], [-54321, 2, 3, 4], 1),
+        ([5000, 7500, 1, 2], [1, 2, 3, 4], 0),
+        ([1, 2, 3, 4], [1e6, 2, 3, 4], 0),
+        ([1e10 + 1, 1e10 + 2, 1e10 + 3, 1e10], [1, 2, 3, 4], 0),
+        ([1.2, 1.3, 1e-17, 3e-16], [1, 2, 3, 4], 0),
+        ([1000, 800, 900, 700], [1, 2, 3, 4], 0),
+    ],
+)
+def test_a_penalty_needs_evidence(costs, lives, count):
+    problem = Problem.named(None, HEAT, minimize="cost", maximize="life")
+    trials = started(problem, {"heat": [0, 0.1, 0.2, 0.3], "cost": costs, "life": lives}).trials
+    assert penalty_cells(trials.rows()).any(axis=1).sum() == count
+
+
+def test_a_penalty_is_pointed_out_once():
+    problem = Problem.named(lambda heat: 1e6 if heat > 0.7 else (heat - 0.4) ** 2, HEAT, minimize="loss", noisy=True)
+    with pytest.warns(UserWarning, match=r"loss = 1e\+06, which looks like a penalty") as caught:
+        result = optimize(problem, algorithm="auto", max_evaluations=15, seed=1)
+    assert len(caught) == 1
+    assert result.x[0, 0] == pytest.approx(0.4, abs=0.05)
+
+
+def dear(metal, load):
+    price, activity = {"iron": (1, 20), "gold": (4321, 90)}[metal]
+    return {"cost": price * (1 + load), "rate": activity * load * (1.5 - load)}
+
+
+def test_a_dear_option_is_developed_reported_and_predicted():
+    variables = {"metal": Choice(["iron", "gold"]), "load": Real(0, 1)}
+    goals = {"minimize": "cost", "maximize": "rate"}
+    result = optimize(Problem.named(dear, variables, **goals), algorithm="auto", max_evaluations=25, seed=1)
+    assert result.f[:, 1].max() > 50
+    assert result.predict({"metal": "gold", "load": 0.5})[0][0, 0] == pytest.approx(1.5 * 4321, rel=0.05)
+    noisy = started(Problem.named(None, variables, **goals, noisy=True), result.trials).result()
+    assert noisy.f[:, 1].max() > 50
+
+
+def test_only_the_noisy_outputs_are_estimated(tmp_path):
+    problem = Problem.named(None, HEAT, maximize="gain", minimize="soot", noisy="soot")
+    optimizer = started(problem, ramp())
+    optimizer.save(tmp_path / "run")
+    readings = {row["heat"]: row for row in ramp()}
+    for result in optimizer.result(), Optimizer.load(tmp_path / "run").result():
+        assert all(design["gain"] == readings[design["heat"]]["gain"] for design in result.designs)
+        assert all(design["soot"] != readings[design["heat"]]["soot"] for design in result.designs)
+        assert (result.stderr > 0).all(axis=0).tolist() == [True, False]
+        assert [name for name in result.to_pandas() if "stderr" in name] == ["soot_stderr"]
+    with pytest.raises(ValueError, match="noisy names 'Soot', but the objectives and limits are soot, gain"):
+        Problem.named(None, HEAT, maximize="gain", minimize="soot", noisy=["Soot"])
+
+
+def test_repeats_that_differ_name_the_output_that_is_not_yet_noisy():
+    problem = Problem.named(None, HEAT, maximize="gain", limits={"soot": (None, 3)}, noisy="gain")
+    with pytest.warns(UserWarning, match=r"have one design, but soot = .*noisy=\['gain', 'soot'\]"):
+        started(problem, ramp(0) + ramp(1)).result()
