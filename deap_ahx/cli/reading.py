@@ -35,11 +35,14 @@ class Objectives(NamedTuple):
 def table_in(file: Path, model: "Problem | None", columns: str | None) -> "Table":
     """The names that the options give help to find its header."""
     from deap_ahx.tables import read_table
+    from deap_ahx.tables.text import Expected
 
     names = [word.strip() for word in (columns or "").split(",") if word.strip() and not word.strip().isdecimal()]
     if model and not columns:
-        return read_table(file, [*model.objective_names, *model.labels], list(model.labels))
-    return read_table(file, names)
+        return read_table(
+            file, Expected([*model.objective_names, *model.labels], list(model.labels), model.outcomes.names)
+        )
+    return read_table(file, Expected(names))
 
 
 def read_objectives(

@@ -32,7 +32,7 @@ def suggest(problem: str, sheet: Path, count: int, fix: Sequence[str], seed: int
     from deap_ahx.engine.loading import load_problem
     from deap_ahx.engine.optimizer import Optimizer
     from deap_ahx.tables import workbook
-    from deap_ahx.tables.foreign import read_records, text_columns
+    from deap_ahx.tables.foreign import expected_of, read_records
     from deap_ahx.tables.records import names_of
     from deap_ahx.tables.sheet import Sheet
     from deap_ahx.trials.columns import own_name
@@ -45,23 +45,25 @@ def suggest(problem: str, sheet: Path, count: int, fix: Sequence[str], seed: int
     fixed, names = _fixed(loaded, fix), names_of(loaded)
     own = [own_name(name, names) for name in ("trial", "state")]
     with sole_writer(path):
-        book = Sheet(sheet, names, text_columns(loaded), [*own, *names])
+        book = Sheet(sheet, expected_of(loaded), [*own, *names])
         records, own_columns = read_records(book.table, loaded)
         intake = reported(records, loaded)
         places = book.table.places(names)
         if missing := [name for name in names if name not in places]:
-            raise ValueError(f"{sheet} has no column {missing[0]!r}; add it to the header")
+            raise ValueError(f"{book.table.path} has no column {missing[0]!r}; add it to the header")
         optimizer = Optimizer(loaded, algorithm="auto", max_evaluations=None, seed=seed, trials=intake)
         rows = [] if optimizer.done else optimizer.suggest(count, fixed=fixed)
         rows = [optimizer.trials[row[own[0]]] for row in rows]
         columns = {places[name]: name for name in loaded.variable_names}
         for name, key in zip(("trial", "state"), optimizer.trials.columns(), strict=False):
             columns |= {own_columns[name]: key} if name in own_columns else {}
-        cells = [[row[columns[i]] if i in columns else None for i in range(book.table.width)] for row in rows]
-        written = book.append(cells) if rows else None
-    if written:
-        click.echo(f"added {len(rows)} {'trial' if len(rows) == 1 else 'trials'} to {written}")
-        show_rows([columns[i] for i in sorted(columns) if i != own_columns.get("state")], rows)
+        lines = [] if records.table.lines is None else [int(records.table.lines[i]) for i in records.sources]
+        cells = [{place: row[name] for place, name in columns.items()} for row in rows]
+        added = book.append(cells, lines, own_columns) if rows else None
+    if added:
+        click.echo(f"added {len(rows)} {'trial' if len(rows) == 1 else 'trials'} to {added.file}")
+        shown = [columns[place] for place in sorted(columns) if place != own_columns.get("state")]
+        show_rows(shown, [{columns[place]: value for place, value in row.items()} for row in added.rows])
     if len(rows) < count:
         click.echo(f"{'no' if not rows else 'no further'} untried design was found; widen the problem to go on")
     _summarise(optimizer, int(intake.partial.sum()))

@@ -74,7 +74,7 @@ def destination(path: str | PathLike[str]) -> Path:
 
 @contextlib.contextmanager
 def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
-    """A file that takes the place and the mode of `path` once it is complete and on disk."""
+    """A file that takes the place and the rights of `path` once it is complete and on disk."""
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device is written to, never replaced
         with open(path, "wb") as file:
             yield file
@@ -83,13 +83,23 @@ def replacing(path: str | PathLike[str]) -> Iterator[IO[bytes]]:
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         with open(draft, "wb") as file:
-            with contextlib.suppress(OSError):  # there is no old file, or the file system has no modes
-                shutil.copymode(target, draft)
+            _copy_rights(target, draft)
             yield file
             flush_to_disk(file)
         _replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_rights(old: Path, new: Path) -> None:
+    """As far as we may. Anyone in a group may give a file to it, but only root to another owner."""
+    if hasattr(os, "chown"):
+        with contextlib.suppress(OSError):  # there may be no old file, or the file system has no owners
+            status = old.stat()
+            os.chown(new, -1, status.st_gid)
+            os.chown(new, status.st_uid, -1)
+    with contextlib.suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def require_no_checkpoint(path: str | PathLike[str]) -> None:

@@ -1,11 +1,14 @@
 """One writer at a time for a file. Readers take no lock."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from deap_ahx.notices import warn
+
+_FOR_EVERYONE = 0o666  # so that a colleague can see whether the lock is held, and take it once it is not
 
 
 @contextlib.contextmanager
@@ -16,7 +19,8 @@ def sole_writer(path: Path) -> Iterator[None]:
     """
     import filelock
 
-    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), timeout=0, is_singleton=True, fallback_to_soft=False)
+    name = path.with_name(f".{path.name}.lock")
+    lock = filelock.FileLock(name, timeout=0, mode=_FOR_EVERYONE, is_singleton=True, fallback_to_soft=False)
     with contextlib.ExitStack() as stack:
         try:
             stack.enter_context(lock)
@@ -25,9 +29,21 @@ def sole_writer(path: Path) -> Iterator[None]:
                 f"{path} is in use by another run; wait until it ends, or name another file"
             ) from None
         except (OSError, NotImplementedError) as error:
+            if isinstance(error, PermissionError) and name.exists():
+                raise BlockingIOError(
+                    f"{path} is locked by another user; if their run has ended, delete {name}"
+                ) from None
             warn(f"{path} cannot be locked ({error}), so take care that no second run writes to it")
-        stack.callback(lambda: _remove(lock))
+            stack.callback(lambda: _remove_if_ours(name))
+        else:
+            stack.callback(lambda: _remove(lock))
         yield
+
+
+def _remove_if_ours(name: Path) -> None:
+    with contextlib.suppress(OSError):
+        if not hasattr(os, "geteuid") or name.stat().st_uid == os.geteuid():
+            name.unlink()
 
 
 def _remove(lock: Any) -> None:

@@ -62,6 +62,7 @@ def new_run(problem: Problem, options: Options, workers: int = 1) -> Run:
     run.space.require_room()
     if earlier is not None:
         run.start_from(*earlier.numbered(), earlier.labels)
+        run.trials.units = earlier.units
         run.numbered, run.origin = options.trials is not None, checksum(earlier)
     if start is not None:
         most, limit = (run.stopping.budget, "max_evaluations") if run.settings.chosen else (size, "pop_size")

@@ -25,6 +25,7 @@ from deap_ahx.schemes.registry import ALGORITHMS, CHOOSERS, Algorithm, Crossover
 from deap_ahx.storage import identity
 from deap_ahx.tables import read_table
 from deap_ahx.tables.columns import points
+from deap_ahx.tables.text import Expected
 
 MOST_RUNS = 2_000_000
 _MOST_BYTES = 1_000_000
@@ -197,7 +198,9 @@ def _subjects(given: Mapping[str, Any], folder: Path) -> list[Subject]:
         problem = name if isinstance(name, Problem) else load_problem(name.strip(), folder, **sizes)
         front, reference = entry.get("front"), entry.get("hv_reference", getattr(problem, "hv_reference", None))
         if isinstance(front, str | PathLike):
-            front = points(read_table(folder / front, problem.objective_names), problem.objective_names, "objectives")
+            front = points(
+                read_table(folder / front, Expected(problem.objective_names)), problem.objective_names, "objectives"
+            )
         elif front is None and isinstance(problem, Benchmark):
             front = problem.front()
         front = None if front is None else _finite("front", front, 2, problem.n_obj)

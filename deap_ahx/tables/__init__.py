@@ -1,30 +1,35 @@
 """One tolerant reader for tables, as optimisers, scripts and spreadsheets save them."""
 
-import dataclasses
-from collections.abc import Collection
 from os import PathLike
+from typing import TYPE_CHECKING
 
 from deap_ahx.common.files import as_text, read_bytes
 from deap_ahx.tables import long_text, moea, nested, text, workbook
 from deap_ahx.tables.table import Table
-from deap_ahx.tables.text import Expected
+from deap_ahx.tables.text import NOTHING, Expected
+
+if TYPE_CHECKING:
+    from deap_ahx.tables.workbook.worksheet import Worksheet
 
 MOST_BYTES = 250_000_000
 
 
-def read_table(
-    path: str | PathLike[str], names: Collection[str] = (), labelled: Collection[str] = (), raw: bytes | None = None
-) -> Table:
+def worksheet_of(file: str | PathLike[str], raw: bytes, title: str | None, expected: Expected) -> "Worksheet":
+    from deap_ahx.tables.workbook.worksheet import Worksheet  # which loads openpyxl
+
+    return Worksheet(file, raw, title, expected, MOST_BYTES)
+
+
+def read_table(path: str | PathLike[str], expected: Expected = NOTHING, raw: bytes | None = None) -> Table:
     """The content decides the format, not the file's name. `book.xlsx#Runs` names a worksheet.
 
-    `names` are columns that the caller hopes for, by which a header is found. Of those, the `labelled` ones stay
-    text, whatever they look like. `raw` is the file's content, if the caller has read it.
+    `raw` is the file's content, if the caller has read it.
     """
-    file, worksheet = workbook.split(path)
-    raw, expected = read_bytes(file, MOST_BYTES) if raw is None else raw, Expected(names, labelled)
+    file, title = workbook.split(path)
+    if raw is None:
+        raw = read_bytes(file, MOST_BYTES)
     if raw.startswith(workbook.SIGNATURE):
-        table = text.from_lines(path, workbook.as_lines(file, raw, worksheet, names, MOST_BYTES), expected)
-        return dataclasses.replace(table, line_word="row")
+        return worksheet_of(file, raw, title, expected).table()
     if raw.startswith(nested.NPY_SIGNATURE):
         return nested.from_npy(path, raw)
     content = as_text(path, raw)

@@ -16,6 +16,10 @@ _GROUPED = re.compile(
     r"|(,)\d{3}(?:(?:,\d{3})*\.\d+|(?:,\d{3})+)|(\.)\d{3}(?:(?:\.\d{3})*,\d+|(?:\.\d{3})+))"
 )
 _PLAIN_NUMBER = re.compile(r"[+-]?((\d+\.\d*|\.\d+)(e[+-]?\d+)?|\d+e[+-]?\d+|nan|inf)", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.+)\)|\[(.+)\])", re.DOTALL)
+CURRENCY = re.compile("[$€£¥₹₩₽₺₪₫฿]")
+_AMOUNT = rf"{_SIGN}?[\d.,].*?"
+_WITH_CURRENCY = re.compile(rf"({_SIGN}?)({CURRENCY.pattern})\s*({_AMOUNT})|({_AMOUNT})\s*({CURRENCY.pattern})")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -70,3 +74,27 @@ def from_cell(cell: str) -> str:
 def folded(name: str) -> str:
     """A name as it is compared: whatever its case and outer spaces."""
     return from_cell(name.strip()).strip().casefold()
+
+
+def unit_of(name: str) -> str | None:
+    """Of a column's name, as in "Temp (°C)" or "Temp [°C]"."""
+    match = _WITH_UNIT.fullmatch(name.strip())
+    return (match[2] or match[3]).strip() if match else None
+
+
+def without_unit(name: str) -> str:
+    match = _WITH_UNIT.fullmatch(name)
+    return match[1] if match else name
+
+
+def currency_of(cell: str) -> str | None:
+    """The sign before or after a number."""
+    match = _WITH_CURRENCY.fullmatch(cell.strip())
+    return (match[2] or match[5]) if match else None
+
+
+def without_currency(cell: str) -> str:
+    match = _WITH_CURRENCY.fullmatch(cell.strip())
+    if not match:
+        return cell
+    return match[4] or match[1] + match[3]

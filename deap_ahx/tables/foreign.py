@@ -9,19 +9,22 @@ import numpy as np
 from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
 from deap_ahx.tables import read_table
+from deap_ahx.tables.asides import aside_rows
+from deap_ahx.tables.cells import unit_of
 from deap_ahx.tables.records import Records, column_names, names_of, no_column, numbers_in, trial_numbers
 from deap_ahx.tables.states import OWN_COLUMNS, Marks, marks_of
 from deap_ahx.tables.table import Table
+from deap_ahx.tables.text import Expected
 from deap_ahx.tables.tracked import replay_column
 
 
 def table_for(problem: Problem, path: str | PathLike[str]) -> Table:
-    return read_table(path, names_of(problem), text_columns(problem))
+    return read_table(path, expected_of(problem))
 
 
-def text_columns(problem: Problem) -> list[str]:
+def expected_of(problem: Problem) -> Expected:
     """Labels must stay as they were written, and so must results, where an empty cell and NaN differ."""
-    return [*problem.labels, *problem.outcomes.columns]
+    return Expected(names_of(problem), [*problem.labels, *problem.outcomes.columns], problem.outcomes.names)
 
 
 def is_frame(given: Any) -> bool:
@@ -44,7 +47,10 @@ def read_records(table: Table, problem: Problem) -> tuple[Records, dict[str, int
         if name not in places and name not in problem.conditional:
             raise no_column(table, name, problem)
     require_outputs(table, problem, places)
+    table = table.without_rows(aside_rows(table, places, problem.labels))
     records = Records.of_table(table, places, problem, problem.labels)
+    units = {name: unit_of(table.header[place]) for name, place in places.items() if unit_of(name) is None}
+    records.units = {name: unit for name, unit in units.items() if unit}
 
     marks = marks_of(table, names)
     records.marks = marks.states

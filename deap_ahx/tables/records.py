@@ -1,6 +1,7 @@
 """What is told or read of some trials, by the problem's own names. Every way into a table of trials makes these."""
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,7 @@ from deap_ahx.tables.states import UNMARKED
 from deap_ahx.tables.table import Table
 
 Labels = Mapping[str, list[Any]]  # for each variable whose numbers are positions, what stands at each
+_SAVED_DIGITS = 1e-14  # spreadsheets keep 15
 
 
 @dataclass
@@ -35,6 +37,7 @@ class Records:
     seconds: Floats
     reasons: list[str | None]
     extras: Sequence[dict[str, Any] | None] = field(default=())
+    units: dict[str, str] = field(default_factory=dict)  # that a header gives beside a name
 
     @classmethod
     def blank(cls, table: Table, count: int, problem: Problem, labels: Labels) -> "Records":
@@ -190,4 +193,4 @@ def _reads_as(text: str, label: Any) -> bool:
         return text.lower() == str(label).lower()
     if isinstance(label, str):
         return text == label.strip()
-    return bool(cells.NUMBER.fullmatch(text)) and cells.number(text) == label
+    return bool(cells.NUMBER.fullmatch(text)) and math.isclose(cells.number(text), label, rel_tol=_SAVED_DIGITS)

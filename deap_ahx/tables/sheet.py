@@ -2,69 +2,139 @@
 
 import itertools
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from deap_ahx.common.files import anchored, decoded, read_bytes, replacing
 from deap_ahx.notices import warn
-from deap_ahx.tables import MOST_BYTES, read_table, workbook
+from deap_ahx.tables import MOST_BYTES, read_table, workbook, worksheet_of
 from deap_ahx.tables.table import Table
+from deap_ahx.tables.text import Expected
 from deap_ahx.tables.writing import csv_line
 
+if TYPE_CHECKING:
+    from deap_ahx.tables.workbook.worksheet import Worksheet
+
+Row = dict[int, Any]  # values by their column's place in the table
+
 _LINE_ENDS = ("\r\n", "\n", "\r")
+_OTHER_WORKBOOKS = (".xlsm", ".xlsb", ".xls", ".xltx", ".xltm", ".ods", ".fods", ".numbers")
+
+
+class Added(NamedTuple):
+    file: Path
+    rows: Sequence[Row]  # as they stand there
 
 
 class Sheet:
     """A CSV file or a worksheet. One that is missing or empty is taken to have the `new_header` and no rows."""
 
-    def __init__(self, path: Path, names: Collection[str], labelled: Collection[str], new_header: list[str]) -> None:
-        file, self._worksheet = workbook.split(path)
-        self._shown, self._path, self._names = Path(file), anchored(file), names
+    def __init__(self, path: Path, expected: Expected, new_header: list[str]) -> None:
+        file, self._title = workbook.split(path)
+        self._shown = Path(file)
+        self._path = anchored(file)
         self._require_closed()
         self._raw = self._content()
         self._is_new = not decoded(self._raw)[0].strip("\N{ZERO WIDTH NO-BREAK SPACE} \r\n")
-        self._is_workbook = self._raw.startswith(workbook.SIGNATURE)
+        self._worksheet: Worksheet | None = None
         if self._is_new:
-            self._is_workbook = self._shown.suffix.lower() == ".xlsx"
+            if self._shown.suffix.lower() in _OTHER_WORKBOOKS:
+                raise ValueError(f"cannot create {self._shown}; name a new .xlsx or .csv file instead")
             self.table = Table.of_rows(path, new_header, [], [])
+        elif self._raw.startswith(workbook.SIGNATURE):
+            self._worksheet = worksheet_of(file, self._raw, self._title, expected)
+            self.table = self._worksheet.table()
         else:
-            self.table = read_table(path, names, labelled, self._raw)
+            self.table = read_table(path, expected, self._raw)
             if self.table.layout is None or self.table.layout.separator == " ":
                 raise ValueError(f"{path} cannot hold empty cells; save it as CSV or as an .xlsx workbook")
 
-    def append(self, rows: Sequence[Sequence[Any]]) -> Path:
-        """Each row has a value or None for each column. Returns the file that has them now."""
-        if self._is_new:
-            return self._replace(self._file_of([self.table.header, *rows], self._is_workbook))
-        assert self.table.layout is not None
-        placed = [[None] * self.table.layout.margin + list(row) for row in rows]
-        if not self._is_workbook:
-            return self._replace(self._with_lines(placed, self.table.layout.separator))
-        if (lost := workbook.what_saving_would_lose(self._raw)) is None:
-            return self._replace(workbook.appended(self._shown, self._raw, self._worksheet, self._names, placed))
-        # An earlier file of new rows may have results in it by now, so each gets a name of its own.
-        names = (self._shown.with_name(f"{self._shown.stem}-new-{n}.xlsx") for n in itertools.count(1))
-        with replacing(beside := next(name for name in names if not name.exists())) as file:
-            file.write(self._file_of([self.table.header, *rows], True))
-        warn(f"saving {self._shown} would lose {lost}, so it is unchanged; copy the new rows into it from {beside}")
-        return beside
+    def append(self, rows: Sequence[Row], trial_lines: Sequence[int], own_columns: Mapping[str, int]) -> Added:
+        """`trial_lines` are those that hold trials. In our `own_columns`, what was filled down in advance stands."""
+        if self._worksheet is None:
+            rows = self._numbered(rows, own_columns.get("trial"), {})
+            content = self._new_file(rows, self._shown) if self._is_new else self._with_lines(rows)
+            return Added(self._replace(content), rows)
 
-    def _file_of(self, rows: Sequence[Sequence[Any]], as_workbook: bool) -> bytes:
-        if as_workbook:
-            return workbook.created(self._worksheet, rows)
-        text = "".join(csv_line(row, "\t" if self._shown.suffix.lower() == ".tsv" else ",") + "\n" for row in rows)
+        from deap_ahx.tables.workbook.appending import Unsafe
+
+        self._mention_side_files()
+        try:
+            return self._append_in_place(self._worksheet, rows, trial_lines, own_columns)
+        except Unsafe as reason:
+            beside = next(name for name in self._side_files() if not name.exists())
+            with replacing(beside) as file:
+                file.write(self._new_file(rows, beside))
+            warn(f"{self._shown} is unchanged, since {reason}; copy the new rows into it from {beside}")
+            return Added(beside, rows)
+
+    def _append_in_place(
+        self, sheet: "Worksheet", rows: Sequence[Row], trial_lines: Sequence[int], own_columns: Mapping[str, int]
+    ) -> Added:
+        from deap_ahx.tables.workbook.appending import Appender
+
+        assert self.table.layout is not None
+        first_column = self.table.layout.margin + 1
+        appender = Appender(sheet, trial_lines, self.table.layout.head_end)
+        lines = appender.free_rows(len(rows))
+        rows = self._numbered(rows, own_columns.get("trial"), {line: i for i, line in enumerate(lines)})
+        by_line = {
+            line: {first_column + place: value for place, value in row.items()}
+            for line, row in zip(lines, rows, strict=True)
+        }
+        self._replace(appender.with_rows(by_line, [first_column + place for place in own_columns.values()]))
+        if lines[-1] > appender.last + len(rows):
+            warn(
+                f"{sheet.path} has too few free rows below its last trial, so the new ones end in row {lines[-1]}, "
+                "below what stands there; to keep them together, insert empty rows before the next round"
+            )
+        return Added(self._shown, rows)
+
+    def _numbered(self, rows: Sequence[Row], place: int | None, filling: Mapping[int, int]) -> list[Row]:
+        """A row that is `filling` a line keeps any number that stands there, and no number is used twice."""
+        if place is None:
+            return list(rows)
+        lines = self.table.lines if self.table.lines is not None else ()
+        standing = {int(line): cell for line, cell in zip(lines, self.table.values(place), strict=True)}
+        standing = {line: int(cell) for line, cell in standing.items() if isinstance(cell, int | float)}
+        kept = {i: standing[line] for line, i in filling.items() if line in standing}
+        unused = itertools.count(max(rows[0][place], max(standing.values(), default=-1) + 1))
+        return [row | {place: kept[i] if i in kept else next(unused)} for i, row in enumerate(rows)]
+
+    def _side_files(self) -> Iterator[Path]:
+        """An earlier one may have results in it by now, so each gets a name of its own."""
+        return (self._shown.with_name(f"{self._shown.stem}-new-{n}.xlsx") for n in itertools.count(1))
+
+    def _mention_side_files(self) -> None:
+        if earlier := list(itertools.takewhile(Path.exists, self._side_files())):
+            names = ", ".join(map(str, earlier))
+            warn(f"the rows in {names} count only once you have copied them into {self._shown}; then delete that file")
+
+    def _new_file(self, rows: Sequence[Row], name: Path) -> bytes:
+        lines = [self.table.header, *map(self._cells, rows)]
+        if name.suffix.lower() == ".xlsx":
+            return workbook.created(self._title, lines)
+        text = "".join(csv_line(line, "\t" if name.suffix.lower() == ".tsv" else ",") + "\n" for line in lines)
         return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # without the mark, Excel assumes a code page
 
-    def _with_lines(self, rows: Sequence[Sequence[Any]], separator: str) -> bytes:
+    def _cells(self, row: Row) -> list[Any]:
+        return [row.get(place) for place in range(self.table.width)]
+
+    def _with_lines(self, rows: Sequence[Row]) -> bytes:
+        assert self.table.layout is not None
+        separator = self.table.layout.separator
+        margin = self.table.layout.margin
         text, encoding = decoded(self._raw)
-        pairs, mark = text.count("\r\n"), self.table.decimal_mark
+        pairs = text.count("\r\n")
         counts = pairs, text.count("\n") - pairs, text.count("\r") - pairs
         end = _LINE_ENDS[counts.index(max(counts))] if any(counts) else "\n"
-        lines = "".join(csv_line(row, separator, mark) + end for row in rows)
-        old = self._raw.removesuffix("\x1a".encode(encoding))
+        mark = self.table.decimal_mark
+        lines = "".join(csv_line([None] * margin + self._cells(row), separator, mark) + end for row in rows)
+        if not text.rstrip("\x1a").endswith(_LINE_ENDS):
+            lines = end + lines
         try:
-            return old + (end * (not text.rstrip("\x1a").endswith(_LINE_ENDS)) + lines).encode(encoding)
+            return self._raw.removesuffix("\x1a".encode(encoding)) + lines.encode(encoding)
         except UnicodeEncodeError as error:
             missing = error.object[error.start]
             raise ValueError(f"the encoding of {self._shown} has no {missing!r}; save it as CSV in UTF-8") from None

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ class Layout(NamedTuple):
     separator: str  # a space stands for any run of blanks
     first_line: int
     margin: int  # cells before the table's first column
+    head_end: int = 0  # the line of the header, or of the units below it
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Table:
     maximized: Sequence[str] = ()  # the columns that the file declares so
     layout: Layout | None = None
     typed: bool = False  # whether the cells are Python's values, and not the text of a file
-    line_word: str = "line"
+    is_worksheet: bool = False
 
     @classmethod
     def of_rows(
@@ -72,7 +73,7 @@ class Table:
     def decimal_mark(self) -> str:
         """The one that its numbers use, or else the one that goes with its separator."""
         texts = (cell for column in self.cells for cell in column[:1000] if isinstance(cell, str))
-        numbers = "".join(filter(NUMBER.fullmatch, map(cell_text.ungrouped, texts)))
+        numbers = "".join(filter(NUMBER.fullmatch, map(cell_text.ungrouped, map(cell_text.without_currency, texts))))
         if numbers.count(",") != numbers.count("."):
             return max(",.", key=numbers.count)
         return "," if self.layout and self.layout.separator == ";" else "."
@@ -81,10 +82,14 @@ class Table:
         return self.header[place] if self.header and self.header[place] else f"column {place + 1}"
 
     def places(self, names: Sequence[str]) -> dict[str, int]:
-        """The columns of those names that the table has. Case and outer spaces count only to settle a doubt."""
+        """The columns of those names that the table has. Case, outer spaces and units only settle a doubt."""
         spellings: dict[str, list[int]] = {}
         for place, name in enumerate(self.header):
             spellings.setdefault(folded(name), []).append(place)
+        with_units: dict[str, list[int]] = {}
+        for place, name in enumerate(self.header):
+            with_units.setdefault(cell_text.without_unit(folded(name)), []).append(place)
+        spellings = with_units | spellings
         found, wanted = dict[str, int](), set(names)
         for name in names:
             alike = next(filter(None, (spellings.get(prefix + folded(name)) for prefix in ("", *PREFIXES))), [])
@@ -112,7 +117,7 @@ class Table:
         """These columns as numbers, with NaN for a missing one. They must share their decimal mark."""
         values = np.empty((len(self), len(places)))
         unread = [place for place in sorted(places) if not _is_numbers(self.cells[place])]
-        texts = {place: self.cells[place] for place in unread}
+        texts = {place: self._without_currency(place) for place in unread}
         if mark := cell_text.thousands_mark(itertools.chain.from_iterable(texts.values())):
             texts = {place: [cell_text.without_mark(cell, mark) for cell in column] for place, column in texts.items()}
         for k, place in enumerate(places):
@@ -148,12 +153,26 @@ class Table:
         return 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) >= len(cells) > 0
 
     def where(self, row: int) -> str:
-        return f"row {row + 1}" if self.lines is None else f"{self.line_word} {self.lines[row]}"
+        if self.lines is None:
+            return f"row {row + 1}"
+        return f"{'row' if self.is_worksheet else 'line'} {self.lines[row]}"
+
+    def without_rows(self, rows: Ints) -> "Table":
+        if not len(rows):
+            return self
+        kept = np.delete(np.arange(len(self)), rows)
+        columns = [each[kept] if isinstance(each, np.ndarray) else [each[i] for i in kept] for each in self.cells]
+        return replace(self, cells=columns, lines=np.asarray(self.lines)[kept], run_sizes=[len(kept)])
 
     def bad_cell(self, row: int, place: int, fault: str) -> ValueError:
         cell, column = self.cells[place][row], self.name(place).removeprefix("column ")
         shown = cell.item() if isinstance(cell, np.generic) else cell
-        return ValueError(f"{self.path}, {self.where(row)}: {shown!r:.42} in column {column} {fault}")
+        where = self.where(row)
+        if self.is_worksheet and self.layout and self.lines is not None:
+            from openpyxl.utils import get_column_letter
+
+            where = f"cell {get_column_letter(self.layout.margin + place + 1)}{self.lines[row]}"
+        return ValueError(f"{self.path}, {where}: {shown!r:.42} in column {column} {fault}")
 
     def _number(self, cell: Any, row: int, place: int) -> float:
         if type(cell) is float:
@@ -163,7 +182,18 @@ class Table:
                 return cell_text.number(cell.strip())
             return math.nan if cell is None else float(as_floats(cell).item())
         except (TypeError, ValueError):
-            raise self.bad_cell(row, place, "is not a number; write it like -1234.5") from None
+            raise self.bad_cell(row, place, f"is not a number; {_what_to_write(cell)}") from None
+
+    def _without_currency(self, place: int) -> Any:
+        column = self.cells[place]
+        if not cell_text.CURRENCY.search("".join(cell for cell in column if isinstance(cell, str))):
+            return column
+        signs = [cell_text.currency_of(cell) if isinstance(cell, str) else None for cell in column]
+        first = next(filter(None, signs), None)
+        for row, sign in enumerate(signs):
+            if sign not in (None, first):
+                raise self.bad_cell(row, place, f"is not in {first}, as the cells above it are; use one currency")
+        return [cell_text.without_currency(cell) if sign else cell for cell, sign in zip(column, signs, strict=True)]
 
     def _require_one_decimal_mark(self, columns: Mapping[int, Any]) -> None:
         texts = list(columns.items())
@@ -176,9 +206,20 @@ class Table:
         if not commas:
             return
         mixed = any("." in cell_text.ungrouped(cell) for _, column in texts for cell in column if isinstance(cell, str))
-        if mixed or all(_AMBIGUOUS_COMMA.fullmatch(self.cells[place][row]) for row, place in commas):
+        if mixed or all(_AMBIGUOUS_COMMA.fullmatch(columns[place][row]) for row, place in commas):
             fault = "has a comma that may mark decimals or thousands; use one decimal mark and no thousands separators"
             raise self.bad_cell(*min(commas), fault)
+
+
+def _what_to_write(cell: Any) -> str:
+    text = str(cell).strip()
+    if re.match(r"[<>≤≥~≈]=?\s*\W?\d", text):
+        return "write the number to count with, such as the bound itself, and keep the remark in a column of notes"
+    if re.fullmatch(r"[\d.,\s+-]+%", text):
+        return "write it without the % sign, in the units of your problem"
+    if not re.search(r"\d", text):
+        return 'if the trial gave no result, write "failed", and keep the remark in a column of notes'
+    return "write it like -1234.5"
 
 
 def _is_numbers(column: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import re
 from collections.abc import Collection, Iterator, Sequence
 from os import PathLike
@@ -11,7 +12,7 @@ import numpy as np
 
 from deap_ahx.common.arrays import Ints
 from deap_ahx.notices import warn
-from deap_ahx.tables.cells import EMPTY, FAILURE, NUMBER, folded
+from deap_ahx.tables.cells import EMPTY, FAILURE, NUMBER, folded, without_unit
 from deap_ahx.tables.table import PREFIXES, Layout, Rows, Table
 
 Lines = list[tuple[int, str]]  # each with its number
@@ -30,11 +31,12 @@ _HEAD_LINES = 100  # within which a header is looked for by its names
 class Expected(NamedTuple):
     """What the caller knows of a table's columns."""
 
-    names: Collection[str] = ()
-    labelled: Collection[str] = ()  # those that hold text, whatever it looks like
+    names: Collection[str] = ()  # by which a header is found
+    labelled: Collection[str] = ()  # those that stay text, whatever it looks like
+    results: Collection[str] = ()  # those that are measured
 
 
-_NOTHING = Expected()
+NOTHING = Expected()
 
 
 class _Header(NamedTuple):
@@ -44,7 +46,9 @@ class _Header(NamedTuple):
     certain: bool = False  # whether it holds names that the caller expects
 
 
-def from_lines(path: str | PathLike[str], text: str, expected: Expected = _NOTHING, quiet: bool = False) -> Table:
+def from_lines(
+    path: str | PathLike[str], text: str, expected: Expected = NOTHING, quiet: bool = False, cells_can_slip: bool = True
+) -> Table:
     every_line = list(enumerate(_QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text).split("\n"), 1))
     with long_cells(len(text)):
         header = _named_header(every_line, expected.names) or _guessed_header(path, every_line, expected)
@@ -55,20 +59,21 @@ def from_lines(path: str | PathLike[str], text: str, expected: Expected = _NOTHI
         if not quiet:
             warn(f"{path}, line {rows[0][0]} has no number, and is read as a row of units")
         body, rows = body[1:], rows[1:]
+    head_end = max([header.line, *(n for n, line in every_line[: body[0][0] - 1 if body else None] if is_row(line))])
     if not names and separator != " " and _is_numbered_header(path, rows, quiet):
         names, rows = rows[0][1], rows[1:]
     if names and _has_row_names(header, names, body, rows):
         names = ["", *names]
     margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in [*rows, (0, names or rows[0][1])])
     names, rows = names[margin:], [(number, cells[margin:]) for number, cells in rows]
-    names, rows = _squared(path, header, names, rows)
+    names, rows = _squared(path, header, names, rows, cells_can_slip)
     if len(names) > 1 and not names[0]:  # a data frame's row numbers
         names, rows, margin = names[1:], [(number, cells[1:]) for number, cells in rows], margin + 1
     # Bare separators are a row that failed, except at the end, where spreadsheets pad with them.
     above = header.line if header.text else body[0][0]
     bare = [n for n, line in every_line[above : rows[-1][0] if rows else 0] if is_bare(line, separator)]
     rows = sorted(rows + [(number, [""] * len(rows[0][1])) for number in bare])
-    layout = Layout(separator, rows[0][0] if rows else header.line + 1, margin)
+    layout = Layout(separator, rows[0][0] if rows else header.line + 1, margin, head_end)
     return Table.of_rows(path, names, rows, run_sizes([number for number, _ in rows]), layout)
 
 
@@ -100,15 +105,27 @@ def long_cells(length: int) -> Iterator[None]:
         csv.field_size_limit(usual)
 
 
+def count_expected(cells: Sequence[str], names: Collection[str]) -> int:
+    """How many of the names these cells hold, in any case and with or without a unit."""
+    spellings = set(map(folded, cells))
+    spellings |= set(map(without_unit, spellings))
+    return len(spellings & _spellings_of(tuple(names)))
+
+
+@functools.lru_cache(maxsize=8)
+def _spellings_of(names: tuple[str, ...]) -> set[str]:
+    return {prefix + folded(name) for name in names for prefix in ("", *PREFIXES)}
+
+
 def _named_header(lines: Lines, names: Collection[str]) -> _Header | None:
     """The line with the most of the expected names, even if it is written as a comment."""
-    wanted = {prefix + folded(name) for name in names for prefix in ("", *PREFIXES)}
     found = []
     for number, line in lines[: _HEAD_LINES if names else 0]:
         for text in dict.fromkeys([line, line.lstrip(_COMMENT_MARKS)] if _COMMENT.match(line) else [line]):
             for separator in _SEPARATORS:
                 cells = _cells(text, separator)
-                hits, parted = len(wanted.intersection(map(folded, cells))), separator != " " and len(cells) > 1
+                hits = count_expected(cells, names)
+                parted = separator != " " and len(cells) > 1
                 if 2 * hits >= len(names) or (hits and parted):
                     rank = hits, is_row(line), parted, -number, -len(cells) if not parted else 0
                     found.append((rank, _Header(number, text, separator, certain=True)))
@@ -149,15 +166,30 @@ def _body(lines: Lines, header: _Header, names: list[str], expected: Expected) -
     if header.text:
         rows = rows[1:] if rows and _UNITS.fullmatch(rows[0][1]) else rows
         rows = [row for row in rows if row[1] != header.text]  # files that were joined repeat their header
-    doubtful = [(n, line) for n, line in lines if _COMMENT.match(line) and line.lstrip()[1:2] not in (" ", "")]
-    doubtful = [(n, line) for n, line in doubtful if len(names) > 1 and (separator != " " or header.certain)]
-    doubtful = [(n, line) for n, line in doubtful if len(_cells(line, separator, trim=False)) >= len(names)]
-    if doubtful:
-        firsts = [cell for _, line in rows[:1000] for cell in _cells(line, separator)[:1] if cell]
-        labelled = folded(names[0]) in map(folded, expected.labelled)
-        if labelled or not firsts or not all(map(NUMBER.fullmatch, firsts)):
-            return sorted(rows + [row for row in doubtful if row[1].lstrip(_COMMENT_MARKS) != header.text])
+    doubtful = [(n, line) for n, line in lines if _COMMENT.match(line) and _may_be_a_row(line, header, names)]
+    if doubtful and _first_column_holds_text(rows, header, names, expected):
+        return sorted(rows + [row for row in doubtful if row[1].lstrip(_COMMENT_MARKS) != header.text])
     return rows
+
+
+def _may_be_a_row(comment: str, header: _Header, names: list[str]) -> bool:
+    """It is as wide as the header, or it has a number in a later cell, since empty cells at the end may be left out."""
+    if len(names) < 2 or (header.separator == " " and not header.certain):
+        return False
+    cells = _cells(comment, header.separator, trim=False)
+    if header.certain and header.separator != " " and re.fullmatch(r"(#|%|//) ?\S+", cells[0]):
+        return len(cells) >= len(names) or any(map(NUMBER.fullmatch, cells[1:]))
+    is_spaced = comment.lstrip()[1:2] in (" ", "")
+    return not is_spaced and (len(cells) >= len(names) or (header.certain and any(map(NUMBER.fullmatch, cells[1:]))))
+
+
+def _first_column_holds_text(rows: Lines, header: _Header, names: list[str], expected: Expected) -> bool:
+    """Otherwise a mark before a number has taken that row out."""
+    if count_expected(names[:1], expected.labelled):
+        return True
+    firsts = [cell for _, line in rows[:1000] for cell in _cells(line, header.separator)[:1] if cell]
+    is_a_note = header.certain and header.text.startswith('"') and not count_expected(names[:1], expected.names)
+    return is_a_note or not firsts or not all(map(NUMBER.fullmatch, firsts))
 
 
 def _uncommented(line: str, separator: str, width: int) -> str:
@@ -176,12 +208,14 @@ def _has_row_names(header: _Header, names: list[str], body: Lines, rows: Rows) -
     return quoted or (counted and header.separator == " " and len(rows) > 1)
 
 
-def _squared(path: str | PathLike[str], header: _Header, names: list[str], rows: Rows) -> tuple[list[str], Rows]:
+def _squared(
+    path: str | PathLike[str], header: _Header, names: list[str], rows: Rows, cells_can_slip: bool
+) -> tuple[list[str], Rows]:
     """Rows of one width, and the names that head them, if any."""
     width = max((len(cells) for _, cells in rows), default=len(names))
     parted = header.separator != " "
     if header.certain:
-        for number, cells in rows:
+        for number, cells in rows if cells_can_slip else ():
             # Text may stand beside the table as a note, but a number there means that cells have slipped.
             if any(map(NUMBER.fullmatch, cells[len(names) :])) if parted else len(cells) > len(names):
                 raise ValueError(f"{ragged(path, number, len(cells), header.line, len(names))}; name every column")
@@ -218,7 +252,7 @@ def _is_units_above(cells: list[str], below: list[str], names: list[str], expect
     above = {folded(name): cell for cell, lower, name in columns if cell and NUMBER.fullmatch(lower)}
     return (
         len(above) >= 2
-        and not set(map(folded, expected.labelled)).issuperset(above)
+        and not set(map(folded, expected.labelled)).issuperset(map(without_unit, above))
         and not all(EMPTY.fullmatch(cell) or FAILURE.fullmatch(cell) for cell in above.values())
         and not any(re.match(r"\W?\d(?!/)", cell) for cell in cells)
     )

@@ -22,6 +22,7 @@ class Intake(NamedTuple):
     reasons: list[str | None]
     labels: Labels
     faults: dict[int, str]  # for each new design that lies outside the space, why
+    units: dict[str, str]
 
     @property
     def partial(self) -> Flags:
@@ -69,7 +70,7 @@ def take_in(records: Records, problem: Problem, before: Rows | None = None) -> I
         earlier=before.info["earlier"],
     )
     rows = Rows(problem.outcomes, x, outputs, info, _merged_extras(before.extras, records.extras))
-    return Intake(rows, records.reasons, records.labels, faults)
+    return Intake(rows, records.reasons, records.labels, faults, records.units)
 
 
 def completed(before: Rows, evaluated: Rows) -> Rows:

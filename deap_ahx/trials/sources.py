@@ -45,6 +45,7 @@ def trials_of(problem: Problem, source: Any) -> Trials:
     intake = earlier_trials(problem, source)
     trials = Trials(problem)
     trials.adopt(*intake.numbered(), intake.labels)
+    trials.units = intake.units
     return trials
 
 

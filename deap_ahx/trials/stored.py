@@ -19,6 +19,7 @@ def the_rest(trials: "Trials") -> Saved:
         "variable_names": trials.problem.variable_names,
         "output_names": trials.problem.outcomes.columns,
         "labels": list(trials.labels.items()),
+        "units": list(trials.units.items()),
         "next_number": trials.next_number,
         "pending": _piece(trials, trials.pending_rows()),
         "overflow": None if overflow is None else _piece(trials, overflow.rows()),
@@ -40,6 +41,7 @@ def restore(trials: "Trials", stored: Saved) -> None:
     trials.add_pending(Rows.restored(outcomes, stored["pending"]))
     trials.next_number = stored["next_number"]
     trials.labels = dict(stored["labels"])
+    trials.units = dict(stored.get("units", ()))
     for piece in stored["finished"], stored["pending"]:
         reasons = zip(piece["trial"].tolist(), piece["reason"], strict=False)
         trials.reasons.update((number, text) for number, text in reasons if text)

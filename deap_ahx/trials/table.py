@@ -129,6 +129,7 @@ class Trials:
         self.pending: dict[int, Pending] = {}
         self.reasons: dict[int, str] = {}
         self.labels: Labels = problem.labels  # the problem's, then those of options that it no longer has
+        self.units: dict[str, str] = {}  # that the header of a sheet gave
         self.next_number = 0
         self.doubts = Doubts()  # which its snapshots share
         self.edits = 0  # of finished rows

@@ -117,6 +117,7 @@ def records_of_trials(trials: Trials, problem: Problem) -> Records:
     records.marks = rows.info["state"].astype(np.int64)
     records.seconds = rows.info["seconds"].copy()
     records.reasons = trials.reasons_of(rows)
+    records.units = dict(trials.units)
     records.add_notes(set(records.places.values()))
     return records
 

@@ -159,15 +159,6 @@ def test_a_workbook_is_appended_to_in_place_and_text_stays_text(suggest, tmp_pat
     assert [row["catalyst"] for row in rows_of("lab.xlsx#runs")] == ["Pd", "#4", "=é", "=é"]
 
 
-def test_a_workbook_with_formulas_is_not_touched(suggest, tmp_path):
-    workbook("lab.xlsx", Runs=ROWS, Sums=[["=1+1"]])
-    before = (tmp_path / "lab.xlsx").read_bytes()
-    for n in (1, 2):
-        status, out, err = suggest("lab.xlsx -n 2")
-        assert status == 0 and "would lose formulas" in err and f"to lab-new-{n}.xlsx" in out
-    assert (tmp_path / "lab.xlsx").read_bytes() == before and len(rows_of("lab-new-1.xlsx")) == 2
-
-
 def test_a_doubtful_workbook_is_refused(tmp_path, monkeypatch):
     workbook("two.xlsx", May=ROWS, June=ROWS)
     workbook("formula.xlsx", Runs=[ROWS[0], [70, "Pd", "=A2/10", 3]])

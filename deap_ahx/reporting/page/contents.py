@@ -39,7 +39,7 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     unscored: Ints | None = None  # for each row, its status if its violation is infinite
     roles: dict[str, str] = field(default_factory=dict)  # the columns of `trial`, `seconds` and `reason`
-    axes: dict[str, dict[str, Any]] = field(default_factory=dict)  # for a column: `log`, `ticks`, `order`, `errors`
+    axes: dict[str, dict[str, Any]] = field(default_factory=dict)  # such as `log`, `ticks`, `order`, `errors`, `unit`
     limits: list[dict[str, Any]] = field(default_factory=list)
     model: dict[str, Any] | None = None
 
@@ -90,6 +90,8 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
         contents.notes.append(f"The log holds only {len(trials):,} of the trials; the archive is added to them.")
     if problem.noisy:
         _use_estimates(contents, trials, rows, *model.estimates)
+    for name, unit in trials.units.items():
+        contents.axes.setdefault(name, {})["unit"] = unit
     _add_distances(contents, problem)
     return contents
 

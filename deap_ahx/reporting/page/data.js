@@ -52,6 +52,7 @@ const state = {
   sortBy: (!data.counts[FRONT] && named("violation")) || objectives[0], descending: objectives.length === 1 && data.maximized.length === 1 && data.counts[FRONT] > 0,
 };
 
+const heading = (column) => column.name + (column.unit ? ` (${column.unit})` : "");
 const titleOf = (row) => `${idColumn.name} ${idColumn.values[row]}`;
 
 function shown(column, row) {

@@ -46,7 +46,7 @@ function drawDetails() {
   const head = created("tr", {}, created("th"), ...rows.map((row) => created("th", { textContent: row === data.suggested ? "suggested" : "picked" })));
   const lines = listed.filter((column) => !hidden.includes(column)).map((column) => created(
     "tr", { className: objectives.includes(column) ? "objective" : "" },
-    created("th", { textContent: column.name, title: column.name }), ...rows.map((row) => cell(column, row)),
+    created("th", { textContent: heading(column), title: column.name }), ...rows.map((row) => cell(column, row)),
   ));
   element("#details").replaceChildren(...(rows.length ? [created("table", {}, created("thead", {}, head), created("tbody", {}, ...lines))] : []));
 }

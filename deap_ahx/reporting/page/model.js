@@ -20,7 +20,7 @@ function drawModel() {
   document.querySelectorAll("#effects .curve").forEach((old) => Plotly.purge(old));
   element("#effects").className = trusted ? "" : "doubtful";
   element("#effects").replaceChildren(...leading.map((each, i) => created(
-    "div", {}, created("h3", { textContent: `${each.name}: ${percent(each.share)}` }),
+    "div", {}, created("h3", { textContent: `${heading(named(each.name))}: ${percent(each.share)}` }),
     created("div", { className: "bar" }, created("div", { style: `width: ${100 * each.share}%` })), holders[i],
   )));
   const ends = extent(actual, actual.keys()), type = ends[0] > 0 && ends[1] > 300 * ends[0] && Math.min(...predicted) > 0 ? "log" : "linear";

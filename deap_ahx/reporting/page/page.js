@@ -35,7 +35,7 @@ element("#table thead tr").append(...listed.map((column) => {
     Object.assign(state, { descending: state.sortBy === column && !state.descending, sortBy: column });
     drawTable();
   };
-  return created("th", { onclick }, created("button", { textContent: column.name }));
+  return created("th", { onclick }, created("button", { textContent: heading(column) }));
 }));
 element("#scope").value = data.counts[FRONT] > 1 ? "front" : "all";
 element("#scope").onchange = onScope;

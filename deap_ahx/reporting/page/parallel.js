@@ -35,7 +35,7 @@ function axisElement(axis, onFilter) {
     if (!column.labels) Object.assign(brush.dataset, { low: low > 0 ? axis.text(axis.number(low)) : "", high: high < 1 ? axis.text(axis.number(high)) : "" });
     return [low > 0 ? axis.number(low) : -Infinity, high < 1 ? axis.number(high) : Infinity];
   };
-  const whole = created("div", { className: "axis", title: column.name });
+  const whole = created("div", { className: "axis", title: heading(column) });
   whole.onpointerdown = (event) => {
     start = shareAt(event);
     whole.setPointerCapture(event.pointerId);
@@ -49,7 +49,7 @@ function axisElement(axis, onFilter) {
     else state.ranges.set(column, range);
     onFilter();
   };
-  whole.append(created("label", { textContent: column.name }), track);
+  whole.append(created("label", { textContent: heading(column) }), track);
   return whole;
 }
 

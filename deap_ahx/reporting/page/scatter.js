@@ -7,7 +7,7 @@ const FEW_POINTS = 2000;
 const FRAME = 140; // pixels of the picture's width or height that margins and padding take
 const REACH = 1.5; // ranges of the front beyond its worst values, within which feasible designs are in the opening view
 const plottable = [...objectives, ...variables, ...others.filter((column) => !column.labels), idColumn];
-const titled = (column) => plain(column.name) + (data.maximized.includes(column.name) ? " (more is better)" : "");
+const titled = (column) => plain(heading(column)) + (data.maximized.includes(column.name) ? " (more is better)" : "");
 const chosenAxes = () => ["#across", "#up"].map((selector) => plottable[element(selector).selectedIndex]);
 let zoom = []; // for each axis, the range in view, or nothing if that is all
 

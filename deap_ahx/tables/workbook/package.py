@@ -1,0 +1,76 @@
+"""A workbook as a zip file of parts, which name each other through relationships."""
+
+import io
+import posixpath
+import zipfile
+from collections.abc import Mapping
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+# Strict Open XML differs from the usual kind in its namespaces, as far as reading cells goes.
+_STRICT_NAMESPACES = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"http://purl.oclc.org/ooxml/officeDocument/": b"http://schemas.openxmlformats.org/officeDocument/2006/",
+}
+
+
+class Package:
+    def __init__(self, raw: bytes) -> None:
+        self._raw = raw
+        self._archive = zipfile.ZipFile(io.BytesIO(raw))
+        self.names = self._archive.namelist()
+        self.unpacked_bytes = sum(part.file_size for part in self._archive.infolist())
+
+    def read(self, part: str) -> bytes:
+        return self._archive.read(part)
+
+    def root(self, part: str) -> ElementTree.Element:
+        return ElementTree.fromstring(self.read(part))
+
+    def related(self, part: str, kind: str) -> dict[str, str]:
+        """The parts of one kind, such as "table", to which this one points, by the id of each relationship."""
+        folder, name = posixpath.split(part)
+        relationships = posixpath.join(folder, "_rels", f"{name}.rels")
+        if relationships not in self.names:
+            return {}
+        return {
+            each.attrib["Id"]: posixpath.normpath(posixpath.join("/", folder, unquote(each.attrib["Target"])))[1:]
+            for each in self.root(relationships)
+            if each.attrib["Type"].endswith(f"/{kind}")
+        }
+
+    @property
+    def main_part(self) -> str:
+        return self.related("", "officeDocument").popitem()[1]
+
+    def worksheet_part(self, title: str) -> str:
+        sheets = {each.get("name"): each for each in self.root(self.main_part).iterfind("{*}sheets/*")}
+        ids = [value for key, value in sheets[title].attrib.items() if key.endswith("}id")]
+        return self.related(self.main_part, "worksheet")[ids[0]]
+
+    def calculation(self) -> dict[str, str]:
+        """The workbook's settings for calculating formulas."""
+        settings = self.root(self.main_part).find("{*}calcPr")
+        return {} if settings is None else settings.attrib
+
+    def as_usual_kind(self) -> bytes:
+        """The same workbook, in the namespaces that openpyxl knows."""
+        if not any(strict in self.read(self.main_part) for strict in _STRICT_NAMESPACES):
+            return self._raw
+        parts = {name: self.read(name) for name in self.names if name.endswith((".xml", ".rels"))}
+        for strict, usual in _STRICT_NAMESPACES.items():
+            parts = {name: content.replace(strict, usual) for name, content in parts.items()}
+        parts[self.main_part] = parts[self.main_part].replace(b' conformance="strict"', b"")
+        return self.with_parts(parts)
+
+    def with_parts(self, changed: Mapping[str, bytes]) -> bytes:
+        """A file in which every other part has the same bytes, and all keep their order."""
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as copy:
+            copy.comment = self._archive.comment
+            for part in self._archive.infolist():
+                entry = zipfile.ZipInfo(part.filename, part.date_time)
+                entry.compress_type = part.compress_type
+                entry.external_attr = part.external_attr
+                copy.writestr(entry, changed.get(part.filename) or self._archive.read(part))
+        return content.getvalue()
