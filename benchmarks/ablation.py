@@ -59,7 +59,7 @@ SWITCHES = {
     "sampled noisy front": setting(screening, "VISIBLE_NOISE", np.inf),
     "scouts": effort("THOROUGH", scouts=0),
     "stretching": setting(stretching, "restretched", lambda encoding, _, before, *rest: (encoding, before)),
-    "penalties": setting(penalties, "penalty_cells", lambda rows: np.zeros(rows.outputs.shape, bool)),
+    "penalties": setting(penalties, "penalty_cells", lambda rows, _: np.zeros(rows.outputs.shape, bool)),
     "failure margin": setting(surrogate, "FAILURE_MARGIN", -np.inf),
     "outliers": setting(cleaning, "OUTLIER_GAP", np.inf),
     "floors": setting(cleaning, "floor_of", lambda y: -np.inf),

@@ -47,7 +47,7 @@ def suggest(problem: str, sheet: Path, count: int, fix: Sequence[str], seed: int
     with sole_writer(path):
         book = Sheet(sheet, expected_of(loaded), [*own, *names])
         records, own_columns = read_records(book.table, loaded)
-        intake = reported(records, loaded)
+        intake = reported(records, loaded, expects_partial=True)
         places = book.table.places(names)
         if missing := [name for name in names if name not in places]:
             raise ValueError(f"{book.table.path} has no column {missing[0]!r}; add it to the header")

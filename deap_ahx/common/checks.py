@@ -112,13 +112,13 @@ def bounds(
     return inner_low, inner_up, integers
 
 
-def limit(name: str, ends: Any) -> tuple[float | None, float | None]:
+def limit(name: str, ends: Any, kind: str = "limit") -> tuple[float | None, float | None]:
     if not isinstance(ends, tuple | list) or len(ends) != 2:
-        raise ValueError(f"the limit of {name} must be (least, most), such as (None, 250), not {ends!r:.60}")
+        raise ValueError(f"the {kind} of {name} must be (least, most), such as (None, 250), not {ends!r:.60}")
     low, up = (
-        None if end is None or end == open_end else number(f"a limit of {name}", end, -math.inf)
+        None if end is None or end == open_end else number(f"a {kind} of {name}", end, -math.inf)
         for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
     )
     if (low is None and up is None) or (low is not None and up is not None and low > up):
-        raise ValueError(f"the limit of {name} needs at least one end, and the lesser first, not {ends!r}")
+        raise ValueError(f"the {kind} of {name} needs at least one end, and the lesser first, not {ends!r}")
     return low, up

@@ -14,7 +14,7 @@ from deap_ahx.common.locks import sole_writer
 from deap_ahx.engine import editing, pairing, pickling, resuming, starting
 from deap_ahx.engine.options import Options, spelling_out, split
 from deap_ahx.engine.overwriting import claim_file
-from deap_ahx.engine.results import checked_result
+from deap_ahx.engine.results import checked_result, look_over_readings
 from deap_ahx.engine.run import Run
 from deap_ahx.engine.telling import Telling
 from deap_ahx.evaluators.policy import Policy
@@ -106,6 +106,7 @@ class Optimizer:
         if space:
             space.require_room()
         self._get_ready()
+        look_over_readings(run)
         proposals = run.ask_fixed(count, space) if space else run.ask(count)
         if space and len(proposals) < count and run.begun < run.stopping.budget:
             warn(f"only {len(proposals)} new designs were found with fixed={fixed!r:.200}")

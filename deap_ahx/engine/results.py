@@ -32,10 +32,18 @@ def result_of(run: Run, stopped_by: str | None = None) -> Result:
     )
 
 
+def look_over_readings(run: Run) -> None:
+    if run.settings.assisted and len(run.trials):
+        from deap_ahx.reporting.typos import look_for_typos  # which loads much of scipy
+
+        look_for_typos(run.trials)
+
+
 def checked_result(run: Run, stopped_by: str | None = None) -> Result:
     """The result for the user, after any warning that it needs."""
     log = run.trials.store.log
     run.trials.doubts.look_at_repeats(run.problem, log.rows(max(len(log) - doubts.LATEST, 0)))
+    look_over_readings(run)
     result = result_of(run, stopped_by)
     is_empty = not len(result)  # with noise this fits the model, which says what it doubts
     if result.evaluations and result.failures == result.evaluations and is_empty:

@@ -213,7 +213,7 @@ def _checked_targets(targets: Any) -> dict[str, Target]:
     for name, given in targets.items():
         if not isinstance(given, list | tuple):
             given = (checks.number(f"the target of {name}", given, -math.inf),) * 2
-        low, up = checks.limit(name, given)
+        low, up = checks.limit(name, given, "target")
         checked[name] = Target(-math.inf if low is None else low, math.inf if up is None else up)
     return checked
 

@@ -34,10 +34,11 @@ def compromise(f: Floats, weights: Floats, tried: Floats) -> int:
     return int(np.lexsort(np.round([total_among_all, total, worst], _DIGITS))[0])
 
 
-def chosen_row(problem: Problem, f: Floats, tried: Floats, weights: Any, limits: Mapping[str, Any] | None) -> int:
+def chosen_row(problem: Problem, outputs: Floats, tried: Floats, weights: Any, limits: Mapping[str, Any] | None) -> int:
     """The compromise among objectives in the user's units, by the user's weights and limits."""
+    f = problem.outcomes.objectives_of(outputs)
     if not len(f):
-        raise ValueError("there is no design to choose from: no evaluation has succeeded")
+        raise ValueError("there is no design to choose from, since no trial is complete")
     names = problem.objective_names
     for option, given in ("weights", weights), ("limits", limits):
         if unknown := [name for name in labelled(given) or () if name not in names]:
@@ -48,7 +49,7 @@ def chosen_row(problem: Problem, f: Floats, tried: Floats, weights: Any, limits:
         raise ValueError(f"weights must be finite, not negative and not all zero, not {weights!r}")
     allowed = np.ones(len(f), np.bool_)
     for name, ends in (limits or {}).items():
-        (low, up), values = checks.limit(name, ends), f[:, names.index(name)]
+        (low, up), values = checks.limit(name, ends), outputs[:, names.index(name)]
         reach = values[allowed]
         allowed &= (low is None or values >= low) & (up is None or values <= up)
         if not allowed.any():

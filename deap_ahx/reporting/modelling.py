@@ -11,7 +11,7 @@ from deap_ahx.pareto.sorting import best_first, scored
 from deap_ahx.problems.problem import UNBOUNDED, Problem
 from deap_ahx.problems.rounding import clipped_genes
 from deap_ahx.surrogate.estimates import Estimator, Prediction
-from deap_ahx.surrogate.penalties import penalty_cells
+from deap_ahx.surrogate.penalties import penalty_cells, placeholder_cells
 from deap_ahx.tables.states import COMPLETE
 from deap_ahx.trials.rows import Rows
 from deap_ahx.trials.table import Trials
@@ -52,19 +52,21 @@ class TrialModel:
 
         self._readings = outcomes.with_excesses(rows.outputs)[:, self._columns] * self._signs
         self._readings = _finite(self._readings, self._is_complete)
-        self._penalties = penalty_cells(rows)
+        self._penalties = penalty_cells(rows, problem.unordered)
+        self._placeholders = placeholder_cells(rows, problem.unordered)[:, self._outputs] != 0
         self._is_usable = np.asarray(~self._penalties.any(axis=1) & ~np.isnan(self._readings).all(axis=1))
 
     @property
     def obstacle(self) -> str | None:
         """Why there can be no model, if so."""
-        count = np.count_nonzero(self._is_complete & self._is_usable)
+        counts = np.count_nonzero(~np.isnan(self._readings[self._is_usable]), axis=0)
         if self._has_text:
             return "a model needs genes that are numbers"
         if self.problem.n_var > MOST_VARIABLES:
             return f"a model takes at most {MOST_VARIABLES:,} variables, not {self.problem.n_var:,}"
-        if count < LEAST_TRIALS:
-            return f"a model needs at least {LEAST_TRIALS} complete trials, and there are {count}"
+        if counts.min() < LEAST_TRIALS:
+            name = self.names[counts.argmin()]
+            return f"a model needs at least {LEAST_TRIALS} readings of {name}, and there are {counts.min()}"
         return None
 
     def predict(self, genes: Floats) -> Prediction:
@@ -124,12 +126,14 @@ class TrialModel:
         order = usable[np.lexsort((~self._is_complete[usable], self._designs[usable]))]
         repeat = np.arange(len(order)) - np.searchsorted(self._designs[order], self._designs[order])
         rows = np.sort(order[repeat < (_MOST_REPEATS if self.problem.noisy else 1)])
-        if np.count_nonzero(self._is_complete[rows]) < LEAST_TRIALS:
+        if np.count_nonzero(~np.isnan(self._readings[rows]), axis=0).min() < LEAST_TRIALS:
             rows = usable
         if len(rows) <= _MOST_ROWS:
             return rows
 
-        rows = rows[self._is_complete[rows]]
+        is_whole = ~np.isnan(self._readings[rows]).any(axis=1)
+        if is_whole.sum() >= LEAST_TRIALS:
+            rows = rows[is_whole]
         first = rows[: _MOST_ROWS // 6]  # which are the most widely spread
         spread = np.union1d(first, rows[evenly(len(rows), _MOST_ROWS // 3)])
         if not self.problem.noisy:
@@ -140,16 +144,16 @@ class TrialModel:
     def _estimator(self) -> Estimator:
         estimator = self._fitted_to(self._used)
         self._doubts.penalties(self._rows, self._penalties)
-        for k, outliers in enumerate(estimator.outliers):
-            for outlier in outliers:
-                row = self._used[outlier.row]
+        for k, spikes in enumerate(estimator.spikes):
+            for spike in spikes:
+                row = self._used[spike.row]
                 trial = int(self._rows.info["trial"][row])
                 sign = self._signs[k]
-                self._doubts.outlier(trial, self.names[k], sign * self._readings[row, k], sign * outlier.expected)
+                self._doubts.outlier(trial, self.names[k], sign * self._readings[row, k], sign * spike.expected)
         return estimator
 
     def _fitted_to(self, rows: Ints) -> Estimator:
-        return Estimator(self.problem, self._genes[rows], self._readings[rows], self._noisy)
+        return Estimator(self.problem, self._genes[rows], self._readings[rows], self._noisy, self._placeholders[rows])
 
     def _promising(self, rows: Ints, spread: Ints) -> Ints:
         """The best rows by a first model. Chosen by their own readings, they would be the luckiest."""

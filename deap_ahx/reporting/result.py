@@ -195,8 +195,8 @@ class Result:
 
         Returns:
             The mean and the standard deviation, in your units, with a row for each design and a column for each
-            objective. For a noisy one they are those of the true value and not of one reading, and for one with a
-            target they are those of the output and not of its distance.
+            of `problem.objective_names`. For a noisy one they are those of the true value and not of one reading.
+            For one with a target they are those of the output and not of its distance.
 
         >>> from deap_ahx import Problem, optimize
         >>> result = optimize(Problem(lambda x: (x[0], x[0] ** 2), [0], [4]), max_evaluations=100, seed=1)
@@ -332,7 +332,7 @@ class Result:
         problem = self.problem
         tried = self._estimates[0] if problem.noisy else self.trials.store.candidates()
         usable = tried.scores()[1] < np.inf
-        return chosen_row(problem, self.f, tried.values[usable, : problem.n_obj], weights, limits)
+        return chosen_row(problem, self.rows.outputs, tried.values[usable, : problem.n_obj], weights, limits)
 
     @functools.cached_property
     def _model(self) -> "TrialModel":

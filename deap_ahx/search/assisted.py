@@ -6,11 +6,11 @@ from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.variation import Box
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import spread_over
-from deap_ahx.search import watching
 from deap_ahx.search.breeding import Breeder
 from deap_ahx.search.evolution import Evolution
 from deap_ahx.search.fitting import Fitter
 from deap_ahx.search.memory import Memory
+from deap_ahx.search.noise import look_for_noise
 from deap_ahx.search.protocol import Proposals, Request, Scored, no_plans
 from deap_ahx.search.screening import Effort, Round
 from deap_ahx.search.settings import Settings
@@ -98,9 +98,8 @@ class Assisted:
 
         thorough = self._told < _THOROUGH_UNTIL
         surrogate = self._fitter.surrogate(observations, self._told, refit=thorough)
-        watching.look_for_typos(surrogate, self._doubts)
         if self._fitter.restarted_at == self._told:
-            watching.look_for_noise(self._problem, surrogate, self._fitter, self._doubts)
+            look_for_noise(self._problem, surrogate, self._fitter, self._doubts)
 
         effort = THOROUGH if thorough else QUICK
         front = memory.feasible_front()

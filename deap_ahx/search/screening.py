@@ -112,8 +112,8 @@ class Round:
             inputs = self._encoding.inputs(genes)
             posterior = model.process.posterior(inputs)
             lower_bound = posterior.mean - _SCOUTS_OPTIMISM * np.sqrt(posterior.variance)
-            is_hopeless = self._surrogate.log_feasibility(inputs) < np.log(_LEAST_CHANCE)
-            return Scored(genes, np.column_stack([lower_bound, is_hopeless | ~_apart(inputs.u, taken_u)]))
+            hopelessness = (np.log(_LEAST_CHANCE) - self._surrogate.log_feasibility(inputs)).clip(0)
+            return Scored(genes, np.column_stack([lower_bound, hopelessness + ~_apart(inputs.u, taken_u)]))
 
         return self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.common.arrays import Flags, Floats
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.problems.problem import Problem
-from deap_ahx.surrogate import cleaning
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import Inputs, hyperparameter_samples, one_thread
 from deap_ahx.surrogate.models import Model, Parameters, TrainingData, first_guess, fit_with_restart
+from deap_ahx.surrogate.outliers import outliers_among
 from deap_ahx.surrogate.stretching import restretched
 
 _MOST_FITTED = 250  # rows from which hyperparameters are learnt
@@ -37,11 +37,11 @@ class Prediction(NamedTuple):
         return Prediction(self.mean[:, :count], self.std[:, :count])
 
 
-class Outlier(NamedTuple):
+class Spike(NamedTuple):
     """A design whose noisy reading the smooth model cannot explain. It stands apart, at the mean of its readings."""
 
     row: int  # of that reading
-    u: Floats  # its design, as an input
+    genes: Floats
     expected: float  # by the other rows
     mean: float
 
@@ -52,14 +52,16 @@ class Estimator:
     Each learns from the rows in which its column is not NaN.
     """
 
-    def __init__(self, problem: Problem, genes: Floats, readings: Floats, noisy: Flags) -> None:
+    def __init__(self, problem: Problem, genes: Floats, readings: Floats, noisy: Flags, placeholders: Flags) -> None:
         self._noisy = noisy
-        self._places = [np.flatnonzero(~np.isnan(column)) for column in readings.T]
         self._count = len(readings)
-        training = []
-        for k, places in enumerate(self._places):
-            y = readings[places, k]
-            training.append(TrainingData(genes[places], cleaning.winsorised(y) if noisy[k] else y))
+        self.spikes: list[list[Spike]] = []
+        self._places: list[Ints] = []  # of the rows that each smooth model learns from
+        for k, column in enumerate(readings.T):
+            places = np.flatnonzero(~np.isnan(column))
+            self.spikes.append(_spikes(problem, genes, column, places, placeholders[:, k]) if noisy[k] else [])
+            self._places.append(np.setdiff1d(places, [spike.row for spike in self.spikes[k]]).astype(np.int64))
+        training = [TrainingData(genes[places], readings[places, k]) for k, places in enumerate(self._places)]
 
         rng = np.random.default_rng(0)
         with one_thread():
@@ -68,7 +70,6 @@ class Estimator:
                 _ensemble(data, self.encoding.inputs(data.genes), its, rng)
                 for data, its in zip(training, parameters, strict=True)
             ]
-        self.outliers = [self._outliers(k, genes, column) if noisy[k] else [] for k, column in enumerate(readings.T)]
 
     def predict(self, genes: Floats) -> Prediction:
         """Of the true outputs, each of shape (n, k). What the model of an exact one takes for noise is its error."""
@@ -77,10 +78,10 @@ class Estimator:
         for rows, inputs in self._in_chunks(genes):
             for k, ensemble in enumerate(self._ensembles):
                 mean[rows, k], std[rows, k] = _moments(ensemble, inputs, self._noisy[k])
-                for outlier in self.outliers[k]:
-                    own = rows.start + _rows_at(inputs, outlier.u)
-                    mean[own, k] = outlier.mean
-                    std[own, k] = np.maximum(std[own, k], abs(outlier.mean - outlier.expected) / 2)
+                for spike in self.spikes[k]:
+                    own = rows.start + self._rows_at(inputs, spike)
+                    mean[own, k] = spike.mean
+                    std[own, k] = np.maximum(std[own, k], abs(spike.mean - spike.expected) / 2)
         return Prediction(mean, std)
 
     def median(self, genes: Floats) -> Floats:
@@ -90,8 +91,8 @@ class Estimator:
             for rows, inputs in self._in_chunks(genes):
                 for k, (model, *_) in enumerate(self._ensembles):
                     median[rows, k] = model.output(model.process.mean(inputs))
-                    for outlier in self.outliers[k]:
-                        median[rows.start + _rows_at(inputs, outlier.u), k] = outlier.mean
+                    for spike in self.spikes[k]:
+                        median[rows.start + self._rows_at(inputs, spike), k] = spike.mean
         return median
 
     def left_out(self) -> Floats:
@@ -105,22 +106,24 @@ class Estimator:
         """For each output, R² of leave-one-out cross-validation, on the scale on which it is modelled."""
         return np.array([1 - model.unexplained for model, *_ in self._ensembles])
 
-    def _outliers(self, k: int, genes: Floats, column: Floats) -> list[Outlier]:
-        model = self._ensembles[k][0]
-        places = self._places[k]
-        inputs = self.encoding.inputs(genes[places])
-        y = column[places]
-        was_moved = y != cleaning.winsorised(y)  # so it must count in some other way
-        outliers = []
-        for i in np.flatnonzero(model.cannot_explain(y) | was_moved):
-            own_readings = y[_rows_at(inputs, inputs.u[i])]
-            outliers.append(Outlier(int(places[i]), inputs.u[i], float(model.left_out()[i]), own_readings.mean()))
-        return outliers
+    def _rows_at(self, inputs: Inputs, spike: Spike) -> Ints:
+        return np.flatnonzero((inputs.u == self.encoding.inputs(spike.genes).u).all(axis=1))
 
     def _in_chunks(self, genes: Floats) -> Iterator[tuple[slice, Inputs]]:
         for start in range(0, len(genes), _CHUNK):
             rows = slice(start, start + _CHUNK)
             yield rows, self.encoding.inputs(genes[rows])
+
+
+def _spikes(problem: Problem, genes: Floats, column: Floats, places: Ints, placeholders: Flags) -> list[Spike]:
+    with one_thread():
+        outliers = outliers_among(Encoding(problem), genes[places], column[places], placeholders[places])
+    spikes = []
+    for outlier in outliers:
+        row = int(places[outlier.row])
+        is_same_design = (genes[places] == genes[row]).all(axis=1)
+        spikes.append(Spike(row, genes[[row]], outlier.expected, column[places][is_same_design].mean()))
+    return spikes
 
 
 def _fitted(encoding: Encoding, training: Sequence[TrainingData]) -> tuple[Encoding, list[Parameters]]:
@@ -159,7 +162,3 @@ def _moments(ensemble: Sequence[Model], inputs: Inputs, is_noisy: bool) -> Predi
     mean = (shares * outputs).sum(axis=(0, 1))
     variance = (shares * (outputs - mean) ** 2).sum(axis=(0, 1))
     return Prediction(mean, np.sqrt(variance))
-
-
-def _rows_at(inputs: Inputs, u: Floats) -> np.ndarray:
-    return np.flatnonzero((inputs.u == u).all(axis=1))

@@ -6,16 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_ahx.common.arrays import Flags, Floats, evenly
+from deap_ahx.common.arrays import Floats, evenly
 from deap_ahx.surrogate import gaussian_process
-from deap_ahx.surrogate.cleaning import LEAST_FOR_OUTLIERS
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import EXACT, NOISY, GaussianProcess, Inputs
 from deap_ahx.surrogate.outputs import Warp, warps_for
 
 WARP_PENALTY = 1.0  # in log likelihood, by which any warp must beat the linear one, as for one more parameter
-_UNEXPLAINED_SCORE = 4.5  # standard deviations of a left-out error; chance gives one in 150,000
-_UNEXPLAINED_SHARE = 0.5  # of the range of the values; errors of an exact function are small, but have heavy tails
 
 
 @dataclass(frozen=True)
@@ -92,19 +89,6 @@ class Model:
     def left_out(self) -> Floats:
         """Each value as the other rows predict it, in the output's own units."""
         return self.output(self._y - self.process.left_out_errors)
-
-    def cannot_explain(self, readings: Floats) -> Flags:
-        """Which lie far from what the other rows predict. They are its own values, before any was winsorised."""
-        process = self.process
-        count = len(readings)
-        if count < LEAST_FOR_OUTLIERS or not np.ptp(self._y):
-            return np.zeros(count, np.bool_)
-        errors = self.warp(readings) - self.warp(self.left_out())
-        # An outlier swells the variance by which it is judged, so its own part is taken out.
-        own_parts = process.left_out_errors**2 / process.left_out_variances
-        variances = process.left_out_variances * (count - own_parts).clip(0) / (count - 1)
-        is_unlikely = errors**2 > _UNEXPLAINED_SCORE**2 * variances
-        return np.asarray(is_unlikely & (np.abs(errors) > _UNEXPLAINED_SHARE * np.ptp(self._y)))
 
     def output(self, predicted: Floats) -> Floats:
         """What the process predicts, in the output's own units."""

@@ -5,7 +5,7 @@ Shapes: n designs, m objectives.
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats, Ints
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.surrogate import cleaning, penalties
 from deap_ahx.surrogate.models import TrainingData
 from deap_ahx.tables.states import COMPLETE, FAILED, PENDING
@@ -23,11 +23,12 @@ class Observations:
     An objective's model learns its output, negated if that is maximised. What has never gone wrong needs no model.
     """
 
-    def __init__(self, genes: Floats, rows: Rows) -> None:
+    def __init__(self, genes: Floats, rows: Rows, choices: Flags) -> None:
+        """`choices` says which variables are those."""
         outcomes = rows.outcomes
         self.genes = genes
         self.rows = rows
-        self.penalties = penalties.penalty_cells(rows)
+        self.penalties = penalties.penalty_cells(rows, choices)
         broke_down = self.penalties.any(axis=1)
         outputs = np.where((broke_down | rows.withdrawn)[:, None], np.nan, rows.outputs)
         margins = outcomes.margins(outputs, outcomes.values(outputs))
@@ -41,10 +42,9 @@ class Observations:
         self.violation = np.nansum(limits.clip(0), axis=1)  # as far as it is known
 
         self.training: dict[int, TrainingData] = {}
-        self.readings = outputs[:, : outcomes.n_obj] * outcomes.signs  # (n, m)
-        self.places = [_finite_places(column) for column in self.readings.T]  # of each objective's rows
-        for k, places in enumerate(self.places):
-            y = self.readings[places, k]
+        for k, column in enumerate((outputs[:, : outcomes.n_obj] * outcomes.signs).T):
+            places = _finite_places(column)
+            y = column[places]
             if k in outcomes.targets:
                 self.training[k] = TrainingData(genes[places], cleaning.winsorised(y), outcomes.targets[k].middle)
             else:

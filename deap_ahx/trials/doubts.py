@@ -17,6 +17,13 @@ _DISAGREEMENT = 1e-4  # of an output's range; less may be a solver's rounding
 class Doubts:
     def __init__(self) -> None:
         self._said: set[Hashable] = set()
+        self._looked_at = 0  # a hash of the rows that were last looked over
+
+    def is_new(self, rows: Rows) -> bool:
+        """Whether these differ from the rows of the last call."""
+        before = self._looked_at
+        self._looked_at = hash(rows.x.tobytes() + rows.outputs.tobytes())
+        return self._looked_at != before
 
     @property
     def of_noise(self) -> bool:
@@ -35,7 +42,8 @@ class Doubts:
         self._say(
             "penalties",
             f"trial {rows.info['trial'][row]} has {rows.outcomes.names[k]} = {rows.outputs[row, k]:g}, which looks "
-            "like a penalty for a breakdown, so no model learns from such trials. To report a failure, give NaN",
+            f"like a penalty for a breakdown, so no model learns from such trials ({cells.any(axis=1).sum()} so far). "
+            "To report a failure, give NaN",
         )
 
     def outlier(self, trial: int, name: str, reading: float, expected: float) -> None:

@@ -25,7 +25,7 @@ def earlier_trials(problem: Problem, source: Any) -> Intake:
     return reported(_records(problem, source), problem)
 
 
-def reported(records: Records, problem: Problem) -> Intake:
+def reported(records: Records, problem: Problem, expects_partial: bool = False) -> Intake:
     """Their trials, after a warning about any that cannot reach the front."""
     intake = take_in(records, problem)
     path = records.table.path
@@ -35,7 +35,7 @@ def reported(records: Records, problem: Problem) -> Intake:
             f"{path} has {len(intake.faults):,} of {len(records):,} rows outside the problem's space; they are kept, "
             f"but cannot reach the front. The first, {records.where(row)}, has {intake.faults[row]}"
         )
-    if intake.partial.any():
+    if intake.partial.any() and not expects_partial:
         first = records.where(int(intake.partial.argmax()))
         warn(f"{path} has only some results in {intake.partial.sum():,} of its rows, from {first}; they stay pending")
     return intake

@@ -85,3 +85,8 @@ def test_a_sheet_holds_the_readings(tmp_path, monkeypatch, capsys):
     assert acid == pytest.approx(0.5, abs=0.1)
     assert command(capsys, "show runs.csv --problem lab.py:problem")[0] == 0
     assert "pH off target" in (tmp_path / "runs.html").read_text("utf-8")
+
+
+def test_a_limit_on_the_pick_is_on_the_reading():
+    result = optimize(aimed(minimize="cost"), algorithm="auto", max_evaluations=20, seed=1)
+    assert 700 <= result.best_design(limits={"viscosity": (700, 900)})["viscosity"] <= 900

@@ -90,7 +90,7 @@ def test_the_command_points_it_out_too(tmp_path, monkeypatch, capsys):
 def test_a_penalty_needs_evidence(costs, lives, count):
     problem = Problem.named(None, HEAT, minimize="cost", maximize="life")
     trials = started(problem, {"heat": [0, 0.1, 0.2, 0.3], "cost": costs, "life": lives}).trials
-    assert penalty_cells(trials.rows()).any(axis=1).sum() == count
+    assert penalty_cells(trials.rows(), problem.unordered).any(axis=1).sum() == count
 
 
 def test_a_penalty_is_pointed_out_once():
@@ -134,3 +134,57 @@ def test_repeats_that_differ_name_the_output_that_is_not_yet_noisy():
     problem = Problem.named(None, HEAT, maximize="gain", limits={"soot": (None, 3)}, noisy="gain")
     with pytest.warns(UserWarning, match=r"have one design, but soot = .*noisy=\['gain', 'soot'\]"):
         started(problem, ramp(0) + ramp(1)).result()
+
+
+def plane(count=20, seed=0):
+    points = np.random.default_rng(seed).random((count, 2)).round(2).tolist()
+    return [{"a": a, "b": b, "gain": 50 + 30 * a + 10 * b * b, "soot": 10 + 9 * a * b} for a, b in points]
+
+
+def on_plane(rows, **options):
+    variables = {"a": Real(0, 1), "b": Real(0, 1)}
+    return started(Problem.named(None, variables, maximize="gain", limits={"soot": (None, 15)}, **options), rows)
+
+
+@pytest.mark.parametrize("name", ["gain", "soot"])
+@pytest.mark.parametrize("factor", [0.1, 10, -1])
+def test_the_result_points_out_a_slip_in_any_output(name, factor):
+    rows = plane()
+    rows[7][name] *= factor
+    with pytest.warns(UserWarning, match=f"trial 7 has {name}") as caught:
+        on_plane(rows).result()
+    assert len(caught) == 1
+
+
+def test_equal_placeholders_on_the_good_side_do_not_hide_each_other():
+    rows = plane()
+    for number in 2, 5, 9:
+        rows[number]["soot"] = -999
+    with pytest.warns(UserWarning, match="has soot = -999") as caught:
+        on_plane(rows).result()
+    assert len(caught) == 3
+
+
+def test_a_noisy_typo_leaves_the_other_estimates_alone():
+    rng = np.random.default_rng(0)
+    rows = [row | {"gain": row["gain"] + rng.normal()} for row in plane(30)]
+    clean = on_plane(rows, noisy="gain").result()
+    rows[4]["gain"] /= 10
+    with pytest.warns(UserWarning, match="trial 4 has gain"):
+        assert on_plane(rows, noisy="gain").result().f == pytest.approx(clean.f, abs=0.5)
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_the_round_price_of_one_option_is_neither_a_penalty_nor_a_typo(count):
+    metals = ["iridium"] * count + ["iron", "tin"] * 7
+    prices = {"iridium": 1e5, "iron": 2, "tin": 5}
+    rows = [{"metal": metal, "heat": i / 20, "cost": prices[metal]} for i, metal in enumerate(metals)]
+    result = started(Problem.named(None, HEAT | {"metal": Choice(list(prices))}, minimize="cost"), rows).result()
+    with warnings.catch_warnings(action="ignore"):  # one reading cannot be cross-validated
+        assert result.predict(rows[0])[0] == pytest.approx(1e5, rel=0.1)
+
+
+def test_an_output_is_predicted_while_another_is_late_in_every_row():
+    with pytest.warns(UserWarning, match="only some results"):
+        result = on_plane([row | {"soot": None} for row in plane()]).result()
+    assert result.predict({"a": 0.5, "b": 0.5})[0] == pytest.approx(67.5, abs=0.1)

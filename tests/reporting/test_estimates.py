@@ -122,7 +122,7 @@ def test_a_bad_model_says_so():
         with pytest.warns(UserWarning, match="predicts badly for f1"):
             ask()
     assert result.f.shape == (1, 1)
-    with pytest.raises(ValueError, match="at least 5 complete trials"):
+    with pytest.raises(ValueError, match="at least 5 readings of f1"):
         from_table(sum, [0, 0], [1, 1], 4).importance()
 
 

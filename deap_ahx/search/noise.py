@@ -1,4 +1,4 @@
-"""What the search's models notice in the readings: penalties, likely typos, and noise that was not declared."""
+"""Noticing noise that was not declared, from the search's models."""
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -18,24 +18,6 @@ _MOSTLY_DISTINCT = 0.9  # of the readings
 _NEAR = 0.05  # of each continuous variable's range
 _LEAST_PAIRS = 4  # of designs that are so near
 _LEAST_DISAGREEMENT = 0.6  # of the noise's standard deviation; their median difference is 0.95 of it on average
-
-
-def look_for_typos(surrogate: Surrogate, doubts: Doubts) -> None:
-    """A reading that we timed came from the user's function, which makes none."""
-    seen = surrogate.observations
-    outcomes = seen.rows.outcomes
-    was_typed = np.isnan(seen.rows.info["seconds"])
-    if not was_typed.any():
-        return
-    for k, (model, places) in enumerate(zip(surrogate.objectives, seen.places, strict=True)):
-        readings = seen.readings[places, k]
-        sign = outcomes.signs[k]
-        is_alone = readings != seen.training[k].y
-        if is_alone.sum() > 2:  # they lie above a cliff, and confirm each other
-            continue
-        for i in np.flatnonzero(model.cannot_explain(readings) & was_typed[places]):
-            trial = int(seen.rows.info["trial"][places[i]])
-            doubts.outlier(trial, outcomes.names[k], sign * readings[i], sign * model.left_out()[i])
 
 
 def look_for_noise(problem: Problem, surrogate: Surrogate, fitter: Fitter, doubts: Doubts) -> None:
