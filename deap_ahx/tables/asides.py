@@ -41,7 +41,11 @@ def _summaries(table: Table, options: Collection[int], numeric: Collection[int])
     """Those that start with a word such as "mean". In a column of notes it must be rare, or it is a label."""
     found: set[int] = set()
     is_start = np.ones(len(table), np.bool_)
-    for place, column in enumerate(table.cells[: min([*numeric, *options], default=0) + 1]):
+    first = last = min([*numeric, *options], default=0)
+    while first and table.header[first - 1]:  # beyond an empty name stands another list
+        first -= 1
+    for place in range(first, last + 1):
+        column = table.cells[place]
         if isinstance(column, np.ndarray):
             break
         rows = [row for row, cell in enumerate(column) if is_start[row] and _SUMMARY.fullmatch(cell)]

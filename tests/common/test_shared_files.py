@@ -1,13 +1,16 @@
 """Checkpoints on shared machines: locks, links, pipes and paths."""
 
+import contextlib
 import errno
 import multiprocessing
 import os
 import random
 import shutil
 import stat
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import filelock
 import pytest
@@ -15,6 +18,7 @@ from support import same, toy, wait_until, zdt1
 
 from deap_ahx import Optimizer, optimize
 from deap_ahx.common import files
+from deap_ahx.common.locks import sole_writer
 from deap_ahx.storage import saver
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
@@ -116,3 +120,39 @@ def test_as_on_windows_a_reader_that_blocks_replacing_does_not_stop_a_run(tmp_pa
     monkeypatch.setattr(saver, "WORK_A_SAVE", 0)
     optimize(toy(), checkpoint=tmp_path / "run", **{**SMALL, "pop_size": 3, "max_evaluations": 3})
     assert len(attempts) > 3 and Optimizer.load(tmp_path / "run").evaluations == 3
+
+
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="needs to act as two users")
+
+
+@as_root
+def test_a_replaced_file_keeps_its_owner_and_group(tmp_path):
+    path = tmp_path / "table.csv"
+    path.touch()
+    os.chown(path, 1234, 2345)
+    files.write_text(path, "new")
+    assert (path.stat().st_uid, path.stat().st_gid) == (1234, 2345)
+
+
+@as_root
+@pytest.mark.parametrize("mode", [None, 0o644], ids=["today's lock", "an earlier release's"])
+def test_another_user_is_refused_a_lock_that_is_held_and_leaves_it(mode):
+    def rival(path, go):
+        go.wait()
+        os.setuid(65534)
+        with contextlib.suppress(BlockingIOError), sole_writer(path):
+            os._exit(1)
+
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o777)
+        path = Path(folder) / "run"
+        go = FORK.Event()
+        process = FORK.Process(target=rival, args=[path, go])
+        process.start()
+        with sole_writer(path):
+            if mode:
+                os.chmod(path.with_name(".run.lock"), mode)
+            go.set()
+            process.join()
+            assert process.exitcode == 0
+            assert path.with_name(".run.lock").exists()

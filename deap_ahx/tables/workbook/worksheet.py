@@ -128,7 +128,7 @@ class Worksheet:
     def _never_calculated(self) -> bool:
         """Some libraries store 0 for every formula, and leave the calculating to whoever opens the file."""
         asks_for_it = self.book.package.calculation().get("fullCalcOnLoad") in ("1", "true")
-        values = (cell.value for row in self.grid.values() for cell in row.values() if cell.formula)
+        values = (cell.value for row in self.grid.values() for cell in row.values() if cell.formula is not None)
         return asks_for_it and not any(values)
 
     def _require_fresh_values(self) -> None:
