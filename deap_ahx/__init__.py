@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from deap_ahx.pareto.indicators import hypervolume as hypervolume
     from deap_ahx.pareto.indicators import igd as igd
     from deap_ahx.pareto.indicators import igd_plus as igd_plus
+    from deap_ahx.problems.constraints import Linear as Linear
     from deap_ahx.problems.constraints import Mixture as Mixture
     from deap_ahx.problems.problem import Problem as Problem
     from deap_ahx.problems.variables import Choice as Choice
@@ -66,7 +67,7 @@ _EXPORTS = {
     "benchmarks.catalogue": ("get_problem",),
     "problems.problem": ("Problem",),
     "problems.variables": ("Choice", "Integer", "Ordinal", "Real"),
-    "problems.constraints": ("Mixture",),
+    "problems.constraints": ("Linear", "Mixture"),
     "tools.trial_tracking": ("track_trials",),
     "trials.table": ("Trials",),
     "tools.problem_toolbox": ("toolbox_for",),

@@ -10,7 +10,8 @@ import numpy as np
 from deap_ahx.common import checks
 from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import conditions_of
-from deap_ahx.problems.constraints import bound_constraints
+from deap_ahx.problems.constraints import Linear, Mixture, sorted_constraints
+from deap_ahx.problems.linear.polytope import Polytope
 from deap_ahx.problems.outcomes import Target
 from deap_ahx.problems.outputs import WrongValues, as_floats, extras_of, labelled, require_labels
 from deap_ahx.problems.problem import Problem, Seed
@@ -70,7 +71,12 @@ class NamedProblem(Problem):
         self.whole = np.array([kind.whole for kind in kinds])
         self.unordered = np.array([isinstance(kind, Choice) and not isinstance(kind, Ordinal) for kind in kinds])
         self.conditions = conditions_of(self.variables)
-        self.mixtures, self.rules = bound_constraints(input_constraints or (), self.variables)
+        self.linear_rules, self.rules = sorted_constraints(input_constraints or (), self.variables)
+        if self.linear_rules:
+            from deap_ahx.problems.linear.solving import require_solution  # which loads much of scipy
+
+            self.polytope = Polytope(self.linear_rules, self.variables)
+            require_solution(self.polytope, self.polytope.bounds)
         self.equalities = {
             limit.name: ((limit.low + limit.up) / 2, (limit.up - limit.low) / 2)
             for limit in self.outcomes.limits
@@ -79,6 +85,13 @@ class NamedProblem(Problem):
         self._coded = [
             (name, kind.value) for name, kind in variables.items() if type(kind) is not Real or kind.log or kind.step
         ]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "mixtures" in state:  # from an earlier release
+            self.linear_rules = [each.mixture for each in vars(self).pop("mixtures")]
+        if self.linear_rules:
+            self.polytope = Polytope(self.linear_rules, self.variables)
 
     @property
     def labels(self) -> dict[str, list[Any]]:
@@ -158,7 +171,7 @@ class NamedProblem(Problem):
         for i in np.flatnonzero(self.whole & ~self.integer & (np.abs(self.x_of(mended) - x) > 1e-9 * np.abs(x))[0])[:1]:
             warn(
                 f"repair gave {self.variable_names[i]} = {x[0, i]:g}, which is rounded to its nearest step, so the "
-                "rule that repair enforces may not hold; for shares with a fixed sum, use a Mixture"
+                "rule that repair enforces may not hold; for a rule on a sum, use Linear or a Mixture"
             )
         return mended[0]
 
@@ -180,9 +193,12 @@ class NamedProblem(Problem):
     def written(self) -> dict[str, Any]:
         """A part that the problem does not use is left out, so that adding kinds of part changes no stored identity."""
         names = self.variable_names
+        mixtures = [each for each in self.linear_rules if isinstance(each, Mixture)]
+        others = [each for each in self.linear_rules if isinstance(each, Linear)]
         optional = {
             "conditions": [[names[i], names[parent], list(allowed)] for i, parent, allowed in self.conditions],
-            "mixtures": [[simplex.mixture.names, simplex.total] for simplex in self.mixtures],
+            "mixtures": [[each.names, each.total, *filter(None, [each.at_most])] for each in mixtures],
+            "linear": [[[*map(list, each.terms.items())], each.low, each.up] for each in others],
             "rules": len(self.rules),
             "targets": [[name, *_open_as_none(target)] for name, target in self.targets.items()],
         }

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from deap_ahx.common import checks
 from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.conditions import Condition
-from deap_ahx.problems.constraints import Rule, Simplex
+from deap_ahx.problems.constraints import Linear, Mixture, Rule
+from deap_ahx.problems.linear.polytope import Polytope
 from deap_ahx.problems.outcomes import Limit, Outcomes, Target
 from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part
 
@@ -63,7 +64,8 @@ class Problem:
     targets: Mapping[str, Target] = {}
     equality_tolerance = 0.0
     conditions: Sequence[Condition] = ()
-    mixtures: Sequence[Simplex] = ()
+    linear_rules: Sequence[Linear | Mixture] = ()
+    polytope: Polytope | None = None  # of those
     rules: Sequence[Rule] = ()
 
     def __init__(
@@ -155,9 +157,9 @@ class Problem:
                 as a share of its limit. Equal ends make an equality: a child that misses it gets up to six Newton
                 steps, each an evaluation, so that output must be smooth.
             equality_tolerance: An equality is met within this share of its target, or this much if the target is 0.
-            input_constraints: Rules on the variables alone, which no proposed design breaks. Each is a `Mixture`,
-                or a cheap function that returns True for an allowed design. It gets the variables that it names
-                (all, with `**`), and does not apply while one that it names without a default is inactive.
+            input_constraints: Rules on the variables alone, which no proposed design breaks. Each is a `Linear`, a
+                `Mixture`, or a cheap function that returns True for an allowed design. That gets the variables which
+                it names (all, with `**`), and does not apply while one that it names without a default is inactive.
             repair: Takes the same keywords as the model, and returns a mapping of those that it changes.
             name: As for `Problem`.
             stochastic: As for `Problem`.
@@ -259,7 +261,7 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy makes its own `outcomes`, since it may be changed."""
-        return {name: part for name, part in vars(self).items() if name != "outcomes"}
+        return {name: part for name, part in vars(self).items() if name not in ("outcomes", "polytope")}
 
     @property
     def labels(self) -> dict[str, list[Any]]:

@@ -16,7 +16,7 @@ _SINGLE_PRECISION = 1e-6  # of a value: what storing it as a float32 can change
 _ARITHMETIC = 1e-9  # of a step: what adding floats can change
 _PAST_THE_LAST_STEP = 0.25  # of a step: how far a weighed amount may overshoot a bound
 _MOST_OVERSHOOT = 0.01  # of the range, where steps are coarse
-_MOST_MIXTURE_ERROR = 0.03  # of the total: six shares in whole percent can be so far out
+_MOST_SUM_ERROR = 0.03  # of its terms: six shares in whole percent can be so far out
 _NEIGHBOURS = 32  # designs that round to the given one, on which a broken rule is tried
 
 
@@ -90,13 +90,16 @@ def is_beyond_repair(problem: Problem, design: Floats) -> bool:
 def broken_constraints(problem: Problem, x: Floats) -> list[str | None]:
     """For each design within the bounds, an input constraint that it breaks by more than rounding, or None."""
     broken: list[str | None] = [None] * len(x)
-    if not (problem.mixtures or problem.rules):
+    if not (problem.linear_rules or problem.rules):
         return broken
     slack = _slack(problem, x)
-    for mixture in problem.mixtures:
-        allowed = np.clip(np.nansum(slack[:, mixture.indices], axis=1) / mixture.total, 1e-6, _MOST_MIXTURE_ERROR)
-        for row in np.flatnonzero(mixture.error(x) > allowed).tolist():
-            broken[row] = mixture.name
+    if polytope := problem.polytope:
+        numbers = polytope.numbers_of(x)
+        sizes = polytope.sizes(numbers)
+        rounding = polytope.sizes(polytope.numbers_of(slack))
+        allowed = rounding.clip(_SINGLE_PRECISION * sizes, _MOST_SUM_ERROR * sizes)
+        for row, k in np.argwhere(polytope.excess(numbers) > allowed):
+            broken[row] = f"{polytope.rules[k]!r:.200}"
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_NEIGHBOURS, problem.n_var))
     for row, genes in enumerate(clipped_genes(problem, x) if problem.rules else ()):
         for rule in problem.rules:

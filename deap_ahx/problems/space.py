@@ -1,7 +1,7 @@
 """The designs that may be proposed: a box of genes, within which input constraints and `repair` apply."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from deap_ahx.common.arrays import Flags, Floats, first_occurrences
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import Box, mutate
 from deap_ahx.notices import Once
-from deap_ahx.problems.constraints import EXACT
+from deap_ahx.problems.linear.polytope import Bounds, Polytope
 from deap_ahx.problems.outputs import WrongValues
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import can_be_suggested, clipped_genes, fault_of
@@ -19,7 +19,10 @@ _REPAIR_ATTEMPTS = 20
 _ANCHORS = 64  # valid designs towards which an invalid one is drawn
 _PULLS = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.95)  # shares of the way to an anchor, tried in turn
 _MOST_DRAWS, _LEAST_VALID = 40_000, 4  # under one valid design in 10,000, the search would only creep round its anchors
+MOST_COUNTED = 5_000_000  # points of a box that is worth counting through
 _CHUNK = 512  # designs that are drawn or counted through at once
+
+Move = Callable[[Polytope, Floats, Bounds, np.random.Generator], Floats]
 
 
 def box_of(problem: Problem) -> Box:
@@ -52,6 +55,12 @@ def fixed_genes(problem: Problem, fixed: Mapping[str, Any]) -> dict[int, float]:
     return {i: float(clipped_genes(problem, x)[0, i]) for i in indices}
 
 
+def _generator_from(rng: Rng) -> np.random.Generator:
+    generator = np.random.default_rng(rng.tolist())
+    rng[0] = generator.integers(2**63)
+    return generator
+
+
 def _needed_parents(problem: Problem, fixed: Mapping[int, float]) -> dict[int, Floats]:
     """For each variable on which a fixed one depends, the genes with which that is active."""
     needed: dict[int, Floats] = {}
@@ -76,8 +85,6 @@ def _needed_parents(problem: Problem, fixed: Mapping[int, float]) -> dict[int, F
 class Space:
     """All methods take genes, a design in each row. `fixed` pins the genes at some indices, and keeps them active."""
 
-    _parents: Mapping[int, Floats] = {}  # for one from an earlier release's pickle
-
     def __init__(self, problem: Problem, fixed: Mapping[int, float] | None = None) -> None:
         self.problem, self.box, self._fixed = problem, box_of(problem), dict(fixed or {})
         self._parents = _needed_parents(problem, self._fixed)
@@ -86,7 +93,7 @@ class Space:
             self.box.up[i] = genes.max()
         for i, gene in self._fixed.items():
             self.box.low[i] = self.box.up[i] = gene
-        self._checked = bool(problem.mixtures or problem.rules or self._fixed)
+        self._checked = bool(problem.linear_rules or problem.rules or self._fixed)
         self.restricted = self._checked or problem.repair is not None  # whether a point of the box may need a change
         self._anchors: Floats | None = None
         self._warn_of_bounds, self._warn_of_steps = Once(), Once()
@@ -98,10 +105,20 @@ class Space:
         settled = self._adjusted(genes, rng)
         invalid = np.flatnonzero(~self.allows(settled))
         if len(invalid):
-            generator, starts = np.random.default_rng(rng.tolist()), settled[invalid]
-            rng[0] = generator.integers(2**63)
-            settled[invalid] = self._pulled_inside(starts, generator, rng)
+            settled[invalid] = self._pulled_inside(settled[invalid], _generator_from(rng), rng)
         return settled
+
+    def spread(self, genes: Floats, rng: np.random.Generator) -> Floats:
+        """For designs that were drawn evenly from the box: some that are drawn evenly within the linear rules."""
+        if self.problem.polytope is None:
+            return genes
+        from deap_ahx.problems.linear.mending import mended
+        from deap_ahx.problems.linear.sampling import spread_within
+
+        def drawn(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats:
+            return mended(polytope, spread_within(polytope, x, bounds, rng), bounds, rng)
+
+        return self._moved_by(drawn, self._with_fixed(genes), rng)
 
     def allows(self, genes: Floats) -> Flags:
         return np.asarray(self._verdicts(genes).all(axis=1)) if self._checked else np.ones(len(genes), np.bool_)
@@ -120,14 +137,23 @@ class Space:
 
     def valid_among(self, genes: Floats) -> Floats:
         """The distinct valid designs that these points of the box become, without any that needs a random change."""
+        polytope = self.problem.polytope
+        if polytope and self.size() <= MOST_COUNTED:  # then the others are met in their turn
+            genes = genes[polytope.allows(polytope.numbers_of(self.problem.x_of(genes)))]
         adjusted = self._adjusted(genes, np.zeros(1, np.uint64))
         adjusted = adjusted[first_occurrences(adjusted)]
         return adjusted[self.allows(adjusted)]
 
     def require_room(self) -> None:
         """Refuse a space in which hardly any design is valid."""
-        if self._checked and self._anchors is None:
-            self._anchors = self._found_anchors()
+        problem = self.problem
+        if problem.polytope and self._fixed:
+            from deap_ahx.problems.linear.solving import require_solution
+
+            require_solution(problem.polytope, self._bounds(problem.polytope), " with the fixed values")
+        is_all_linear = not (problem.rules or problem.repair or problem.conditions)
+        if self._checked and not is_all_linear:
+            self._require_anchors()
 
     def size(self) -> float:
         """How many points the box has: infinite if a variable is continuous."""
@@ -153,18 +179,43 @@ class Space:
         counts = np.where(problem.integer, problem.up - problem.low + 1, np.inf)
         return np.where(box.low == box.up, 1.0, np.where(box.integer, box.up - box.low + 1, counts))
 
-    def _adjusted(self, genes: Floats, rng: Rng) -> Floats:
-        genes, problem = genes.copy(), self.problem
+    def _with_fixed(self, genes: Floats) -> Floats:
+        genes = genes.copy()
         genes[:, list(self._fixed)] = list(self._fixed.values())
         for i, allowed in self._parents.items():
             stand_ins = allowed[genes[:, i].astype(np.int64) % len(allowed)]
             genes[:, i] = np.where(np.isin(genes[:, i], allowed), genes[:, i], stand_ins)
-        for mixture in problem.mixtures:
-            x, pinned = problem.x_of(genes), [i in self._fixed for i in mixture.indices]
-            active = ~np.isnan(x[:, mixture.indices])
-            x[:, mixture.indices] = mixture.projected(x, np.array(pinned))
-            shares = problem.genes_of(x).clip(self.box.low, self.box.up)[:, mixture.indices]
-            genes[:, mixture.indices] = np.where(active, shares, genes[:, mixture.indices])
+        return genes
+
+    def _bounds(self, polytope: Polytope) -> Bounds:
+        """Of its variables, in the user's units."""
+        kinds = list(getattr(self.problem, "variables", {}).values())
+        ends = np.array([kinds[i].numbers(np.array([self.box.low[i], self.box.up[i]])) for i in polytope.indices])
+        return Bounds(ends[:, 0], ends[:, 1])
+
+    def _moved_by(self, move: Move, genes: Floats, rng: np.random.Generator) -> Floats:
+        """Only the active variables of the linear rules change."""
+        problem = self.problem
+        polytope = problem.polytope
+        assert polytope is not None
+        x = problem.x_of(genes)
+        inactive = np.isnan(x[:, polytope.indices])
+        bounds = self._bounds(polytope).pinning(inactive, 0.0)
+        x[:, polytope.indices] = move(polytope, polytope.numbers_of(x), bounds, rng)
+        moved = problem.genes_of(x).clip(self.box.low, self.box.up)
+        genes = genes.copy()
+        genes[:, polytope.indices] = np.where(inactive, genes[:, polytope.indices], moved[:, polytope.indices])
+        return genes
+
+    def _adjusted(self, genes: Floats, rng: Rng) -> Floats:
+        problem = self.problem
+        genes = self._with_fixed(genes)
+        if polytope := problem.polytope:
+            from deap_ahx.problems.linear.mending import mended  # which loads much of scipy
+
+            invalid = np.flatnonzero(~polytope.allows(polytope.numbers_of(problem.x_of(genes))))
+            if len(invalid):
+                genes[invalid] = self._moved_by(mended, genes[invalid], _generator_from(rng))
         for design in genes if problem.repair else ():
             design[:] = self._repaired(design, rng)
         return genes
@@ -182,19 +233,25 @@ class Space:
         raise WrongValues(f"repair returned {mended} for {genes} and the designs near it; it must return finite values")
 
     def _verdicts(self, genes: Floats) -> Flags:
-        """A column for each mixture, then for each rule, then for the fixed values."""
+        """A column for each linear rule, then for each function, then for the fixed values."""
         problem = self.problem
-        x = problem.x_of(genes) if problem.mixtures else genes
         designs = [problem.design_of(design) for design in genes] if problem.rules else []
-        columns: list = [mixture.error(x) <= EXACT for mixture in problem.mixtures]
+        columns: list = []
+        if polytope := problem.polytope:
+            columns.append(polytope.verdicts(polytope.numbers_of(problem.x_of(genes))))
         columns += [[rule.allows(design) for design in designs] for rule in problem.rules]
         return np.column_stack([*columns, self.has_fixed_values(genes)]).astype(np.bool_)
+
+    def _require_anchors(self) -> Floats:
+        if self._anchors is None:
+            self._anchors = self._found_anchors()
+        return self._anchors
 
     def _found_anchors(self) -> Floats:
         generator, found, passes = np.random.default_rng(0), [], []
         for _ in range(_MOST_DRAWS // _CHUNK):
             drawn = spread_over(self.box, generator.random((_CHUNK, len(self.box.low))))
-            drawn = self._adjusted(drawn, np.zeros(1, np.uint64))
+            drawn = self._adjusted(self.spread(drawn, generator), np.zeros(1, np.uint64))
             passes.append(self._verdicts(drawn))
             found += list(drawn[passes[-1].all(axis=1)])
             if len(found) >= _ANCHORS:
@@ -202,24 +259,23 @@ class Space:
         if len(found) >= _LEAST_VALID:
             return np.array(found[:_ANCHORS])
         counts, problem = np.vstack(passes).sum(axis=0), self.problem
-        names = [*(mixture.name for mixture in problem.mixtures), *(rule.name for rule in problem.rules)]
+        names = [*map(repr, problem.linear_rules), *(rule.name for rule in problem.rules)]
         names.append("fixed=, which repair changes")
         raise ValueError(
             f"only {len(found)} of {_CHUNK * len(passes):,} random designs are valid"
             f"{' with the fixed values' * bool(self._fixed)}. The hardest constraint to meet is "
             f"{names[counts.argmin()]}, which {counts.min():,} met. Loosen it, or narrow the bounds to where it holds; "
-            "state a fixed sum as a Mixture, and any other equality as repair="
+            "state a rule on a sum or an order as Linear, which is always met, and any other equality as repair="
         )
 
     def _pulled_inside(self, starts: Floats, generator: np.random.Generator, rng: Rng) -> Floats:
         """Move each design towards a near anchor until it is valid, so that it ends close to the boundary."""
-        self.require_room()
-        assert self._anchors is not None
+        all_anchors = self._require_anchors()
         box, widths = self.box, np.maximum(self.box.up - self.box.low, 1e-300)
-        offsets = np.abs(starts[:, None] - self._anchors)
+        offsets = np.abs(starts[:, None] - all_anchors)
         distances = np.where(box.unordered, offsets > 0, offsets / widths).sum(axis=2)
         # Jitter makes several near anchors share the work, so that a repeated design gets new places.
-        anchors = self._anchors[(distances * generator.uniform(1, 2, distances.shape)).argmin(axis=1)]
+        anchors = all_anchors[(distances * generator.uniform(1, 2, distances.shape)).argmin(axis=1)]
         ends, invalid = anchors.copy(), np.arange(len(starts))
         for pull in _PULLS:
             start, anchor, dice = starts[invalid], anchors[invalid], generator.random((len(invalid), len(widths)))

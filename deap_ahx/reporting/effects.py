@@ -7,6 +7,7 @@ from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.reporting.modelling import TrialModel
 
 _PREDICTIONS = 20_000  # that the importance of all variables may cost
+_MENDED_PREDICTIONS = 5_000  # if each design must first be moved within linear rules
 _BACKGROUND = 48  # designs over which an effect is averaged
 _GRID = 13  # points of the curve of a continuous variable
 _MOST_LEVELS = 40  # and of a discrete one
@@ -22,7 +23,8 @@ class Effects:
     def importance(self) -> Floats:
         """Total Sobol indices by Jansen's estimator, of shape (outputs, variables)."""
         n_var = self._problem.n_var
-        count = 2 ** int(np.log2(np.clip(_PREDICTIONS // (n_var + 1), 32, 4096)))
+        predictions = _MENDED_PREDICTIONS if self._problem.linear_rules else _PREDICTIONS
+        count = 2 ** int(np.log2(np.clip(predictions // (n_var + 1), 32, 4096)))
         first, second = np.split(_sobol_points(count, 2 * n_var), 2, axis=1)
         base = self._model.median(self._designs(first))
         totals = np.empty((base.shape[1], n_var))

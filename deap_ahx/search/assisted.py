@@ -5,7 +5,7 @@ import numpy as np
 from deap_ahx.common.arrays import Floats, Ints
 from deap_ahx.kernels.variation import Box
 from deap_ahx.problems.problem import Problem
-from deap_ahx.problems.space import spread_over
+from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.search.breeding import Breeder
 from deap_ahx.search.evolution import Evolution
 from deap_ahx.search.fitting import Fitter
@@ -94,7 +94,7 @@ class Assisted:
         self._doubts.penalties(observations.rows, observations.penalties)
         missing = self._first_designs(request) - self._told - len(memory.aside.genes) - len(request.pending)
         if missing > 0 or not observations.suffice:
-            return _space_filling(request.space.box, min(max(missing, count), left), rng)
+            return _space_filling(request.space, min(max(missing, count), left), rng)
 
         thorough = self._told < _THOROUGH_UNTIL
         surrogate = self._fitter.surrogate(observations, self._told, refit=thorough)
@@ -123,7 +123,7 @@ class Assisted:
         return min(1 + self._told // 60, 5)
 
 
-def _space_filling(box: Box, count: int, rng: np.random.Generator) -> Proposals:
-    strata = latin_hypercube(count, len(box.low), rng)
+def _space_filling(space: Space, count: int, rng: np.random.Generator) -> Proposals:
+    strata = latin_hypercube(count, len(space.box.low), rng)
     shares = (strata + rng.random(strata.shape)) / count
-    return Proposals(spread_over(box, shares), no_plans(count))
+    return Proposals(space.spread(spread_over(space.box, shares), rng), no_plans(count))

@@ -10,12 +10,11 @@ import numpy as np
 from deap_ahx.common.arrays import Floats
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import mutate
-from deap_ahx.problems.space import Space, spread_over
+from deap_ahx.problems.space import MOST_COUNTED, Space, spread_over
 from deap_ahx.trials.rows import Saved
 
 _DIGEST_BYTES = 16
 _NUDGES = 30
-_MOST_COUNTED = 5_000_000  # points of a box that is worth counting through
 _DRAWS, _ROUNDS = 250, 200  # random designs that are tried in any other box
 
 
@@ -52,7 +51,7 @@ class DuplicateFilter:
                 return True
             mutate(design, space.box, 1.0, 20.0 / (1 + nudge), self._rng)  # ever longer steps
             design[:] = space.settled(design[None], self._rng)[0]
-        whole, countable = space is self._space, space.size() <= _MOST_COUNTED
+        whole, countable = space is self._space, space.size() <= MOST_COUNTED
         for points in space.points(self._counted if whole else 0) if countable else self._drawn(space):
             if self._add_first_new(space.valid_among(points), design):
                 return True

@@ -9,7 +9,7 @@ from deap_ahx.benchmarks.benchmark import Objective
 from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.kernels.rng import Rng
 from deap_ahx.kernels.variation import MAX_PARENTS, Box
-from deap_ahx.problems.space import spread_over
+from deap_ahx.problems.space import Space, spread_over
 from deap_ahx.schemes import registry
 from deap_ahx.schemes.pool import MEMBERS
 from deap_ahx.search import buffer, loop
@@ -93,9 +93,7 @@ class Evolution:
             return self.breed(request.pace)
         missing, pace = self.pop_size - self._initial_count - len(request.pending), request.pace
         count = min(max(missing, request.wanted), pace.budget - pace.begun)
-        return Proposals(
-            _random_designs(request.space.box, self._settings.seed, request.serial, count), no_plans(count)
-        )
+        return Proposals(_random_designs(request.space, self._settings.seed, request.serial, count), no_plans(count))
 
     def breed(self, pace: Pace) -> Proposals:
         self.set_pace(pace)
@@ -221,7 +219,9 @@ def _balancing_weights(g: Floats) -> Floats:
     return 1 / np.where(sizes > 0, sizes, 1.0)
 
 
-def _random_designs(box: Box, seed: int, first: int, count: int) -> Floats:
+def _random_designs(space: Space, seed: int, first: int, count: int) -> Floats:
     """`count` designs of this seed's endless series, from number `first`."""
-    stream = np.random.PCG64([seed, 1]).advance(first * len(box.low))
-    return spread_over(box, np.random.Generator(stream).random((count, len(box.low))))
+    n_var = len(space.box.low)
+    stream = np.random.PCG64([seed, 1]).advance(first * n_var)
+    genes = spread_over(space.box, np.random.Generator(stream).random((count, n_var)))
+    return space.spread(genes, np.random.default_rng([seed, 2, first]))

@@ -8,7 +8,7 @@ import numpy as np
 from deap_ahx.benchmarks.benchmark import Benchmark
 from deap_ahx.benchmarks.catalogue import get_problem
 from deap_ahx.common.exact_json import decoded, encoded
-from deap_ahx.problems.constraints import Mixture
+from deap_ahx.problems.constraints import Linear, Mixture
 from deap_ahx.problems.named import NamedProblem
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, from_written
@@ -70,6 +70,7 @@ def rebuild(description: dict[str, Any]) -> Problem:
             _variables(named, dict(description.get("options", ()))),
             input_constraints=[
                 *(Mixture(*each) for each in named.get("mixtures", ())),
+                *(Linear(dict(terms), low, up) for terms, low, up in named.get("linear", ())),
                 *[_lost] * named.get("rules", 0),
             ],
             noisy=options.get("noisy", False),
@@ -105,7 +106,7 @@ def _traits(problem: Problem) -> dict[str, str]:
         traits |= {f"the variable {name}": repr(kind) for name, kind in _variables(problem.written(), {}).items()}
         traits |= {f"the limit of {name}": str(ends) for name, ends in problem.limits.items()}
         traits |= {f"the target of {name}": str(tuple(target)) for name, target in problem.targets.items()}
-        traits["the list of mixtures"] = str([simplex.mixture for simplex in problem.mixtures])
+        traits |= {f"the rule {rule!r:.200}": "there" for rule in problem.linear_rules}
         traits["the number of other input constraints"] = str(len(problem.rules))
         objectives = problem.objective_names
     else:

@@ -54,6 +54,8 @@ def toolbox_for(problem: Problem, individual: Callable[..., Individual], **ahx_o
     for name in ("individual", "evaluate", "mate", "mutate", "decode", *["violation"] * bool(problem.n_constr)):
         toolbox.register(name, getattr(operators, name))
     toolbox.register("population", initRepeat, list, toolbox.individual)
+    if problem.linear_rules:  # drawing many costs little more than drawing one
+        toolbox.register("population", operators.population)
     toolbox.low, toolbox.up, toolbox.ahx = problem.gene_low.tolist(), problem.gene_up.tolist(), operators.ahx
     toolbox.operators = operators
     return toolbox
@@ -72,8 +74,14 @@ class _Operators:
         return self._problem
 
     def individual(self) -> Individual:
-        x = spread_over(self._space.box, np.array([random.random() for _ in self._space.box.low]))
-        return self._settled(self._kind(x), x)
+        return self.population(1)[0]
+
+    def population(self, n: int) -> list[Individual]:
+        box = self._space.box
+        designs = spread_over(box, np.array([[random.random() for _ in box.low] for _ in range(n)]).reshape(n, -1))
+        if self._problem.linear_rules:
+            designs = self._space.spread(designs, np.random.default_rng(random.getrandbits(64)))
+        return [self._settled(self._kind(x), x) for x in designs]
 
     def decode(self, individual: Individual) -> dict[str, Any]:
         return self._problem.design_of(np.array(individual, np.float64))
@@ -122,7 +130,8 @@ class _Operators:
         return individual
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_violations": {}}
+        return {**vars(self), "_violations": {}, "_space": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_space": state.get("_space") or Space(state["_problem"]), **state})  # older pickles lack it
+        vars(self).update(state)
+        self._space = Space(self._problem)

@@ -251,10 +251,10 @@ def named(variables, *constraints):
     ("call", "message"),
     [
         (lambda: named(dict.fromkeys("ab", Real(0, 0.4)), Mixture(["a", "b"])), "impossible.*0 to 0.8"),
-        (lambda: named(dict.fromkeys("ab", Real(0, 1, step=0.3)), Mixture(["a", "b"])), "hardest.*Mixture"),
+        (lambda: named(dict.fromkeys("ab", Real(0, 1, step=0.3)), Mixture(["a", "b"])), "impossible: its steps"),
         (
             lambda: named(dict.fromkeys("ab", Real(0, 1)), lambda a: a < 2, lambda a, b: a + b < 1e-3),
-            r"input_constraints\[1\]",
+            r"input_constraints\[1\].*as Linear",
         ),
         (lambda: named({"a": Real(0, 1)}, lambda a: a - 1), "return True"),
         (lambda: named({"a": Real(0, 1)}, lambda z: z < 1), "takes 'z'"),

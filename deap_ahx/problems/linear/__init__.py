@@ -1,0 +1,1 @@
+"""Linear rules on the inputs, of which a mixture is one: checking and meeting them, and drawing within them."""

@@ -1,0 +1,98 @@
+"""The rules as a mixed-integer program: for what rounding cannot mend, and to find those that clash."""
+
+import numpy as np
+from scipy import optimize
+
+from deap_ahx.common.arrays import Floats
+from deap_ahx.problems.linear.polytope import Bounds, Polytope
+
+_NEAR_ENOUGH = 0.3  # of the least distance, by which a solution may be further
+_MOST_NODES = 2000  # unlike a limit on time, it keeps a run repeatable
+_INFEASIBLE = 2  # the solver's status
+
+
+def solved(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats | None:
+    """A point on the steps that meets the rules, near one design. Lots weigh the variables, to favour none."""
+    found, origin, units = _solution(polytope, x, bounds, rng.uniform(1, 2, len(x)))
+    if found.x is None:
+        return None
+    counts = found.x[: len(x)]
+    counts = np.where(polytope.steps > 0, counts.round(), counts)
+    return np.asarray((origin + units * counts).clip(*bounds))
+
+
+def require_solution(polytope: Polytope, bounds: Bounds, circumstance: str = "") -> None:
+    """Refuse rules that no design can meet, naming some of which none can be spared."""
+    clashing = list(range(len(polytope.rules)))
+    if not _is_impossible(polytope, bounds):
+        return
+    for k in list(clashing):
+        others = [each for each in clashing if each != k]
+        if others and _is_impossible(polytope.with_only(others), bounds):
+            clashing = others
+    names = [f"{polytope.rules[k]!r:.200}" for k in clashing]
+    if len(clashing) > 1:
+        listed = f"{', '.join(names[:-1])} and {names[-1]}"
+        raise ValueError(f"{listed} contradict each other{circumstance}; loosen one of them, or widen the bounds")
+
+    terms = polytope.matrix[clashing[0]] * np.array(bounds)
+    least = terms.min(axis=0).sum()
+    most = terms.max(axis=0).sum()
+    cause = "its steps, or its at_most, allow no such sum; change them"
+    if polytope.up[clashing[0]] < least or polytope.low[clashing[0]] > most:
+        cause = f"its bounds allow sums from {least:g} to {most:g}; widen them"
+    raise ValueError(f"{names[0]} is impossible{circumstance}: {cause}")
+
+
+def _is_impossible(polytope: Polytope, bounds: Bounds) -> bool:
+    """A conditional variable may be 0 as well, so it is taken as continuous from there."""
+    optional = polytope.conditional & (bounds.least < bounds.most)
+    least = np.where(optional, np.minimum(bounds.least, 0), bounds.least)
+    most = np.where(optional, np.maximum(bounds.most, 0), bounds.most)
+    relaxed = polytope.with_only(range(len(polytope.rules)))
+    relaxed.steps = np.where(optional, 0.0, polytope.steps)
+    return bool(_solution(relaxed, least, Bounds(least, most), np.zeros(len(least)))[0].status == _INFEASIBLE)
+
+
+def _solution(
+    polytope: Polytope, x: Floats, bounds: Bounds, weights: Floats
+) -> tuple[optimize.OptimizeResult, Floats, Floats]:
+    """With the origin and the units of its first n unknowns. Next come n distances, and n flags for being present."""
+    n = len(x)
+    origin = bounds.least
+    units = np.where(polytope.steps > 0, polytope.steps, polytope.widths)
+    most_counts = (bounds.most - origin) / units
+    most_counts = np.where(polytope.steps > 0, most_counts.round(), most_counts)
+    start = (x - origin) / units
+    identity = np.eye(n)
+    nothing = np.zeros((n, n))
+
+    slopes = polytope.matrix * units
+    sizes = np.abs(slopes).max(axis=1)  # the solver's tolerances are absolute
+    at_origin = polytope.matrix @ origin
+    rules = np.hstack([slopes / sizes[:, None], np.zeros((len(slopes), 2 * n))])
+    constraints = [
+        (rules, (polytope.low - at_origin) / sizes, (polytope.up - at_origin) / sizes),
+        (np.hstack([identity, -identity, nothing]), -np.inf, start),
+        (np.hstack([identity, identity, nothing]), start, np.inf),
+    ]
+    least_flags = np.ones(n)
+    if len(polytope.limiting):
+        least_flags = (origin > 0).astype(np.float64)
+        members = (polytope.matrix[polytope.limiting] != 0).astype(np.float64)
+        constraints += [
+            (np.hstack([identity, nothing, -np.diag(most_counts)]), -np.inf, 0.0),
+            (np.hstack([np.zeros((len(members), 2 * n)), members]), 0.0, polytope.at_most[polytope.limiting]),
+        ]
+
+    found = optimize.milp(
+        np.concatenate([np.zeros(n), weights * units / polytope.widths, np.zeros(n)]),
+        constraints=constraints,
+        integrality=np.concatenate([polytope.steps > 0, np.zeros(n), np.ones(n)]),
+        bounds=optimize.Bounds(
+            np.concatenate([np.zeros(2 * n), least_flags]),
+            np.concatenate([most_counts, np.full(n, np.inf), np.ones(n)]),
+        ),
+        options={"mip_rel_gap": _NEAR_ENOUGH, "node_limit": _MOST_NODES},
+    )
+    return found, origin, units
