@@ -8,11 +8,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 from playwright.sync_api import sync_playwright
 from timing import header, race, row
 
-from deap_ahx import optimize
+from deap_ahx import Problem, Real, optimize
 from deap_ahx.tables import columns, read_table
+from deap_ahx.tables.foreign import expected_of
+from deap_ahx.tables.sheet import Sheet
 
 warnings.filterwarnings("ignore", ".*failed or unfinished rows")
 
@@ -43,6 +46,23 @@ def reading(folder):
         tracemalloc.stop()
 
 
+def adding_rows(folder):
+    """To a workbook with a formula in each row."""
+    problem = Problem.named(None, {"temp": Real(0, 1)}, minimize="cost", maximize="gloss")
+    seconds = []
+    for count in 1000, 10_000:
+        book = openpyxl.Workbook()
+        book.active.append(["temp", "cost", "gloss", "per cost"])
+        for number, (temp, cost, gloss) in enumerate(np.random.default_rng(0).random((count, 3)), 2):
+            book.active.append([temp, cost, gloss, f"=C{number}/B{number}"])
+        book.save(path := folder / "book.xlsx")
+        started = time.perf_counter()
+        sheet = Sheet(path, expected_of(problem), [])
+        sheet.append([{0: 0.5}] * 6, sheet.table.lines, {})
+        seconds.append(time.perf_counter() - started)
+    print(f"adding rows to a workbook of 10,000 takes {seconds[1] / seconds[0]:.1f} times as long as to one of 1,000")
+
+
 def opening(folder):
     optimize("zdt1", seed=1).to_html(path := folder / "page.html")
     seconds = []
@@ -60,4 +80,5 @@ def opening(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         reading(Path(name))
+        adding_rows(Path(name))
         opening(Path(name))

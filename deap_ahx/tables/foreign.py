@@ -12,7 +12,7 @@ from deap_ahx.tables import read_table
 from deap_ahx.tables.asides import aside_rows
 from deap_ahx.tables.cells import unit_of
 from deap_ahx.tables.records import Records, column_names, names_of, no_column, numbers_in, trial_numbers
-from deap_ahx.tables.states import OWN_COLUMNS, Marks, marks_of
+from deap_ahx.tables.states import ABANDONED, FAILED, OWN_COLUMNS, Marks, marks_of, state_meant_by
 from deap_ahx.tables.table import Table
 from deap_ahx.tables.text import Expected
 from deap_ahx.tables.tracked import replay_column
@@ -55,6 +55,7 @@ def read_records(table: Table, problem: Problem) -> tuple[Records, dict[str, int
     marks = marks_of(table, names)
     records.marks = marks.states
     own = {} if marks.state_column is None else {"state": marks.state_column}
+    _warn_of_unread_status(table, names)
     own |= _read_trial_numbers(table, names, records)
     if own:
         own |= _read_seconds_and_reasons(table, names, records)
@@ -71,6 +72,14 @@ def read_designs(table: Table, problem: Problem) -> Records:
     records = Records.of_table(table, table.places(problem.variable_names), problem, problem.labels)
     records.keep(np.flatnonzero(~np.isnan(records.x).all(axis=1)))
     return records
+
+
+def _warn_of_unread_status(table: Table, taken: list[str]) -> None:
+    place = table.own_column("status", taken)
+    if place is None or table.own_column("state", taken) is not None:
+        return
+    if {FAILED, ABANDONED} & set(map(state_meant_by, table.texts(place))):
+        warn(f"{table.path}: {table.name(place)!r} is kept as a note, and fails no trial; for that, call it state")
 
 
 def _cells_of(column: Any) -> Any:

@@ -1,6 +1,7 @@
 """What is told or read of some trials, by the problem's own names. Every way into a table of trials makes these."""
 
 import contextlib
+import difflib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -112,6 +113,9 @@ def no_column(table: Table, name: str, problem: Problem) -> ValueError:
     fix = f"Give the column of {name} that name, or add one"
     if name in problem.variable_names:
         fix = f"If {name} is a new variable, add it as a column with the value that it had in each past trial"
+    spare = {cells.folded(each): each for each in table.header if each not in column_names(problem)}
+    for near in difflib.get_close_matches(cells.folded(name), spare, n=1):
+        fix = f"If {spare[near]!r} is {name}, rename it, with any unit in brackets. {fix}"
     found = ", ".join(map(repr, table.header)) or "no header"
     return ValueError(f"{table.path} has no {name!r}; it has {found:.300}. {fix}")
 

@@ -86,8 +86,8 @@ class Sheet:
         self._replace(appender.with_rows(by_line, [first_column + place for place in own_columns.values()]))
         if lines[-1] > appender.last + len(rows):
             warn(
-                f"{sheet.path} has too few free rows below its last trial, so the new ones end in row {lines[-1]}, "
-                "below what stands there; to keep them together, insert empty rows before the next round"
+                f"{sheet.path} has too few free rows below its last trial, in row {appender.last}, so the new ones "
+                f"end in row {lines[-1]}, outside any Excel table; to keep them together, move them up"
             )
         return Added(self._shown, rows)
 

@@ -217,8 +217,10 @@ def _what_to_write(cell: Any) -> str:
         return "write the number to count with, such as the bound itself, and keep the remark in a column of notes"
     if re.fullmatch(r"[\d.,\s+-]+%", text):
         return "write it without the % sign, in the units of your problem"
+    if re.fullmatch(r"#[A-Z/0]+[!?]?", text):
+        return "that is a spreadsheet's error, so mend its formula, or leave the cell empty until the result is in"
     if not re.search(r"\d", text):
-        return 'if the trial gave no result, write "failed", and keep the remark in a column of notes'
+        return 'keep the remark in a column of notes, and write a number; if a trial gave no result, write "failed"'
     return "write it like -1234.5"
 
 

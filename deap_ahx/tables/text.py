@@ -60,6 +60,8 @@ def from_lines(
             warn(f"{path}, line {rows[0][0]} has no number, and is read as a row of units")
         body, rows = body[1:], rows[1:]
     head_end = max([header.line, *(n for n, line in every_line[: body[0][0] - 1 if body else None] if is_row(line))])
+    if header.certain and separator == "," and not quiet:
+        _warn_of_a_wider_row(path, header, body)
     if not names and separator != " " and _is_numbered_header(path, rows, quiet):
         names, rows = rows[0][1], rows[1:]
     if names and _has_row_names(header, names, body, rows):
@@ -190,6 +192,14 @@ def _first_column_holds_text(rows: Lines, header: _Header, names: list[str], exp
     firsts = [cell for _, line in rows[:1000] for cell in _cells(line, header.separator)[:1] if cell]
     is_a_note = header.certain and header.text.startswith('"') and not count_expected(names[:1], expected.names)
     return is_a_note or not firsts or not all(map(NUMBER.fullmatch, firsts))
+
+
+def _warn_of_a_wider_row(path: str | PathLike[str], header: _Header, body: Lines) -> None:
+    """A decimal comma moves the later cells on, which an empty last column would hide."""
+    width = len(_cells(header.text, ",", trim=False))
+    wider = [n for n, line in body if line.count(",") >= width and len(_cells(line, ",", trim=False)) > width]
+    if 0 < 2 * len(wider) < len(body):
+        warn(f"{path}, line {wider[0]} has more cells than the header; if a number has a decimal comma, write a point")
 
 
 def _uncommented(line: str, separator: str, width: int) -> str:

@@ -83,7 +83,7 @@ def test_a_second_call_needs_no_calculating_and_reads_no_stale_value(suggest):
     book_of(HEADER, *rows, *([None, None, f"=A{i}/10"] for i in range(5, 8)))[0].save("book.xlsx")
     store_values("book.xlsx", {"C2": 7, "C3": 9, "C4": 10})
     assert not suggest()
-    assert "cell C5: the formula =A5/10 has no stored value, so it is not read" in suggest()
+    assert "cell C5: its formula has no stored value, so it is not read" in suggest()
     assert quietly(column, "cost") == [7, 9, 10, None, None, None, None]
     assert values_of("book.xlsx", "C7:C8") == ["=A7/10", "=A8/10"]
 
@@ -162,14 +162,17 @@ def test_a_formula_that_is_a_reading_is_not_carried_down(suggest, formula):
         ("=AVERAGE(E2:F2)", [], False),
         ("=Runs[[#This Row],[first]]*2", [], False),
         ("=AVERAGE(E2:F2)", [4], True),
-        ('=IF(F2="",E2,F2)', [4], True),
+        ("=AVERAGE(E2:E2)-F2", [4], False),
+        ("=VLOOKUP(B2,Raw!A:B,2,0)+A2*0", [], False),
+        ("=SUMIF(Raw!A:A,A2,Raw!B:B)", [], False),
+        ("=IF(A2>0,E2*2,0)", [], False),
         ("=E2*0", [4], True),
     ],
 )
 def test_a_formula_over_empty_cells_is_no_result(formula, inputs, is_read):
     book, sheet = book_of([*HEADER, "first", "second", "sum"], [70, "Pd", formula, None, *inputs])
     sheet["G2"] = "=E2+F2"
-    book.create_sheet("Raw")
+    book.create_sheet("Raw").append(["Pd"])
     book.save("book.xlsx")
     store_values("book.xlsx", {})
     assert quietly(column, "cost") == [0 if is_read else None]
@@ -286,3 +289,56 @@ def test_a_signed_workbook_gets_a_side_file_which_a_second_call_mentions(suggest
 def test_a_new_file_is_never_csv_under_a_workbooks_name(suggest, name):
     assert "name a new .xlsx or .csv file" in suggest(name, status=2)
     assert not Path(name).exists()
+
+
+def with_replicates(*rows):
+    """Its gloss is the mean of two readings."""
+    runs = [[t, m, c, f"=AVERAGE(E{i}:F{i})", g, g] for i, (t, m, c, g) in enumerate(RUNS, 2)]
+    return book_of([*HEADER, "first", "second"], *runs, *rows)
+
+
+def calculated(book):
+    book.save("book.xlsx")
+    store_values("book.xlsx", {"D2": 41, "D3": 38, "D4": 50, "A4": 80, "C2": 0.7})
+
+
+def test_an_empty_price_is_not_taken_for_zero():
+    book, sheet = with_replicates()
+    sheet["C2"] = "=VLOOKUP(B2,Prices!$A$1:$B$9,2,FALSE)+A2/100"
+    book.create_sheet("Prices").append(["Pd"])
+    calculated(book)
+    with pytest.warns(UserWarning, match="only some"), pytest.warns(UserWarning, match="C2 is not read.*Prices!B1"):
+        assert column("cost") == [None, 7, 12]
+
+
+def test_a_trial_may_average_the_cells_above_it():
+    book, sheet = with_replicates()
+    sheet["A4"] = "=AVERAGE(A2:A3)"
+    calculated(book)
+    assert column("temp") == [70, 90, 80]
+
+
+def test_text_that_a_mean_skips_is_pointed_out():
+    book, sheet = with_replicates()
+    sheet["F3"] = ">1000"
+    calculated(book)
+    with pytest.warns(UserWarning, match="cell D3 counts, but its formula skips the text in F3"):
+        column("gloss")
+
+
+def test_a_row_with_readings_is_not_filled_and_the_usual_formula_is_carried(suggest):
+    book, sheet = with_replicates([None, None, None, None, 1.2, 1.3])
+    sheet["D4"] = "=E4"
+    calculated(book)
+    suggest(count=1)
+    assert values_of("book.xlsx", "A5:A5") == [None]
+    assert values_of("book.xlsx", "D7:D7") == ["=AVERAGE(E7:F7)"]
+
+
+@pytest.mark.parametrize(
+    ("last", "message"), [("100,Pd,12,5,50,", "line 4 has more cells"), ("100,Pd,12,50,failed", "fails no trial")]
+)
+def test_a_line_that_may_be_misread_is_pointed_out(last, message):
+    Path("a.csv").write_text(f"temp,metal,cost,gloss,status\n70,Pd,9,41,\n90,Ni,7,38,\n{last}\n")
+    with pytest.warns(UserWarning, match=message):
+        column("cost", "a.csv")

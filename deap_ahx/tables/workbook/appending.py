@@ -1,6 +1,7 @@
 """Adding rows below the last trial of a worksheet. Only the parts that need it are changed."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -9,11 +10,13 @@ from xml.etree import ElementTree
 from openpyxl.formula.translate import Translator
 
 from deap_ahx.tables.workbook import markup, ranges
+from deap_ahx.tables.workbook.formulas import may_fall_back_to_zero
 from deap_ahx.tables.workbook.grid import EMPTY, Area, address
 from deap_ahx.tables.workbook.markup import Element
 from deap_ahx.tables.workbook.worksheet import Worksheet
 
 _LAST_ROW = 1_048_576
+_RECENT = 50  # trials whose formulas are compared
 _ROW_FORMATS = ("s", "customFormat", "ht", "customHeight")
 
 
@@ -54,7 +57,6 @@ class Appender:
             raise Unsafe("its worksheet has a form that we do not know")
         old_rows = markup.rows_of(data)
         model = old_rows.get(self.last) if self._trials else None
-        carried = self._carried_formulas()
 
         new_rows = []
         later_starts = iter([(number, row.start) for number, row in old_rows.items()])
@@ -64,7 +66,7 @@ class Appender:
                 following = next(later_starts, None)
             place = following[1] if following else len(data.content)
             row = old_rows.get(number) or dataclasses.replace(data.sibling("row"), start=place, end=place)
-            self._fill(row, number, values, yielding, model, carried)
+            self._fill(row, number, values, yielding, model)
             new_rows.append(row)
         data.content = markup.rewritten(data.content, new_rows)
 
@@ -83,7 +85,6 @@ class Appender:
         values: Mapping[int, Any],
         yielding: Collection[int],
         model: Element | None,
-        carried: Mapping[int, int],
     ) -> None:
         _make_visible(row, number, model)
         cells = markup.cells_of(row, number)
@@ -96,10 +97,9 @@ class Appender:
                 continue
             if old.formula is not None:  # whose stored value is now stale
                 markup.set_value(cell, None if column in yielding else value)
-            elif column in carried and (value is None or column in yielding):
-                source = self._sheet.grid[carried[column]][column]
-                formula = Translator(source.formula, address(carried[column], column))
-                markup.set_formula(cell, formula.translate_formula(address(number, column)), source.is_array)
+            elif column in self._carried and (value is None or column in yielding):
+                is_array = any(self._sheet.grid[each].get(column, EMPTY).is_array for each in self._trials[-2:])
+                markup.set_formula(cell, _moved(self._carried[column], self.last, number, column), is_array)
             elif value is not None:
                 markup.set_value(cell, value)
             if old.formula is None and column in model_cells and "s" in model_cells[column].attributes:
@@ -108,16 +108,22 @@ class Appender:
                 cells[column] = cell
         row.content = "".join(str(cells[column]) for column in sorted(cells))
 
-    def _carried_formulas(self) -> dict[int, int]:
-        """For each column that has a formula, the last row with it. A few may have been typed over."""
-        sheet = self._sheet
-        carried = {}
-        for column in sheet.columns:
-            having = [number for number in self._trials if sheet.grid.get(number, {}).get(column, EMPTY).formula]
-            is_usual = having and (having[-1] == self.last or 2 * len(having) >= len(self._trials))
-            if is_usual and self._suits_any_row(having[-1], column):
-                carried[column] = having[-1]
-        return carried
+    @functools.cached_property
+    def _carried(self) -> dict[int, str]:
+        """For each column that has a formula, that formula as it would read in the last trial's row."""
+        formulas = {column: self._formula_of(column) for column in self._sheet.columns}
+        return {column: formula for column, formula in formulas.items() if formula}
+
+    def _formula_of(self, column: int) -> str | None:
+        """The latest if the last two agree, and otherwise the most common. Some may have been typed over or edited."""
+        formulas = []
+        for number in self._trials[-_RECENT:]:
+            formula = self._sheet.grid.get(number, {}).get(column, EMPTY).formula
+            if formula and self._suits_any_row(number, column):
+                formulas.append(_moved(formula, number, self.last, column))
+        if len(set(formulas[-2:])) == 1:
+            return formulas[-1]
+        return max(reversed(formulas), key=formulas.count, default=None)
 
     def _suits_any_row(self, number: int, column: int) -> bool:
         """Unlike =41.2+0.3, which is a typed reading, or a result that is copied from another trial."""
@@ -128,14 +134,33 @@ class Appender:
             return bool(moving) or "ROW()" in formula.upper()
         return any(each.title != sheet.title or each.area.top == number for each in moving)
 
+    def _input_columns(self) -> set[int]:
+        """Those of its own row from which a result is calculated, unlike a sample's number that is looked up."""
+        sheet = self._sheet
+        formulas = [self._carried[column] for column in sheet.named & self._carried.keys()]
+        references = [
+            each
+            for formula in formulas
+            if not may_fall_back_to_zero(formula)
+            for each in sheet.formulas.references(formula, self.last)
+        ]
+        areas = [each.area for each in references if each.title == sheet.title and each.moves]
+        return {column for area in areas if area.top == self.last for column in range(area.left, area.right + 1)}
+
     def _taken_rows(self) -> set[int]:
         """Those below the last trial that have something of the user's where a trial's own cells would be."""
         sheet = self._sheet
         taken = set()
+        last_cells = sheet.grid.get(self.last, {})
+        raw_readings = self._input_columns() - sheet.named
         for number, row in sheet.grid.items():
             if number <= self.last:
                 continue
-            if any(row.get(column, EMPTY).is_typed for column in sheet.named) or sheet.is_summary(number):
+            typed = {column for column, cell in row.items() if cell.is_typed}
+            # A number that equals the last trial's was filled down.
+            numbers = [column for column in typed & raw_readings if type(row[column].value) in (int, float)]
+            has_readings = any(row[column] != last_cells.get(column) for column in numbers)
+            if typed & sheet.named or has_readings or sheet.is_summary(number):
                 taken.add(number)
         areas = [Area.of(each.attributes["ref"]) for each in markup.elements(self._text, "mergeCell")]
         for part in self._tables:
@@ -161,6 +186,10 @@ class Appender:
             return self._package.read(part).decode()
         except UnicodeDecodeError:
             raise Unsafe("its parts are not in UTF-8") from None
+
+
+def _moved(formula: str, old_row: int, new_row: int, column: int) -> str:
+    return str(Translator(formula, address(old_row, column)).translate_formula(address(new_row, column)))
 
 
 def _make_visible(row: Element, number: int, model: Element | None) -> None:

@@ -9,10 +9,14 @@ from openpyxl.formula.tokenizer import Token, Tokenizer, TokenizerError
 from deap_ahx.tables.cells import folded
 from deap_ahx.tables.workbook.grid import EMPTY, Area, Book, address
 
-_REFERENCE = re.compile(r"(?:(?:'((?:[^']|'')+)'|([^'!\[\]]+))!)?(\$?[A-Z]{1,3}\$?\d+(?::\$?[A-Z]{1,3}\$?\d+)?)")
+_COLUMN = r"\$?[A-Z]{1,3}"
+_CELL = rf"{_COLUMN}\$?\d+"
+_REFERENCE = re.compile(rf"(?:(?:'((?:[^']|'')+)'|([^'!\[\]]+))!)?({_CELL}(?::{_CELL})?|{_COLUMN}:{_COLUMN})")
 _OWN_ROW = re.compile(r"[^\[]*\[(?:\[#This Row\], ?|@)\[?(.+?)\]?(?::\[(.+?)\])?\]")  # of an Excel table
 # Where these stand, an empty cell is foreseen.
 _ALLOWING_GAPS = re.compile(r"(_xlfn\.)?(IFS?|IS\w+|SUM|AVERAGEA?|MEDIAN|MINA?|MAXA?|COUNT\w*|STDEV[\w.]*)\(", re.I)
+_FALLING_BACK = re.compile(r"(LOOKUP|INDEX|OFFSET|INDIRECT|IFS?|IFERROR|IFNA|SUMPRODUCT)\(", re.IGNORECASE)
+_VLOOKUP = re.compile(r"VLOOKUP\(([^,()]+),([^,()]+), ?(\d+)", re.IGNORECASE)
 _SUMMARIES = re.compile(r"(SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|COUNT|STDEV|VAR)[\w.]*\(", re.IGNORECASE)
 _WHOLE_COLUMN = re.compile(r"SUBTOTAL\(\d+, ?\w*\[", re.IGNORECASE)  # in the totals row of an Excel table
 _MOST_DEPTH = 100  # of formulas that refer to formulas
@@ -23,6 +27,7 @@ class Reference(NamedTuple):
     title: str
     area: Area
     moves: bool  # whether its row follows the formula's, when that is filled down
+    may_be_empty: bool = False  # whether it stands within a mean, a sum or a condition
 
 
 class Formulas:
@@ -37,28 +42,42 @@ class Formulas:
         self._columns = columns
         self._optional = optional
         self._gaps: dict[tuple[str, int, int], str | None] = {}
+        self._keys: dict[Reference, dict[object, int]] = {}  # for each list that is looked up, its keys' rows
 
     def references(self, formula: str, row: int, title: str | None = None) -> list[Reference]:
         """Named ranges and other workbooks are left out."""
         title = title or self._title
-        try:
-            operands = [token.value for token in Tokenizer(formula).items if token.subtype == Token.RANGE]
-        except (TokenizerError, IndexError):
-            return []
         references = []
-        for operand in operands:
+        for operand, may_be_empty in _operands(formula):
             if match := _REFERENCE.fullmatch(operand):
                 its_title = (match[1] or "").replace("''", "'") or match[2] or title
                 moves = bool(re.search(r"[A-Z]\d", match[3]))
-                references.append(Reference(its_title, Area.of(match[3]), moves))
+                references.append(Reference(its_title, Area.of(match[3]), moves, may_be_empty))
             elif title == self._title and (match := _OWN_ROW.fullmatch(operand)):
-                ends = [self._columns.get(folded(name), 0) for name in (match[1], match[2] or match[1])]
-                references += [Reference(title, Area(ends[0], row, ends[1], row), True)] * all(ends)
+                left, right = (self._columns.get(folded(name), 0) for name in (match[1], match[2] or match[1]))
+                if left and right:
+                    references.append(Reference(title, Area(left, row, right, row), True, may_be_empty))
         return [each for each in references if each.title in self._book.titles]
 
     def missing_input(self, row: int, column: int) -> str | None:
         """An empty cell for which this cell's formula has taken 0, if there is one."""
         return self._gap(self._title, row, column, 0)
+
+    def awaits_all_inputs(self, formula: str, row: int) -> bool:
+        """Whether none of the cells that move with its row is filled yet, as in a trial that has not been run."""
+        gaps = [self._gap_of_area(each, 0) for each in self.references(formula, row) if each.moves]
+        return bool(gaps) and all(gaps)
+
+    def ignored_text(self, formula: str, row: int) -> str | None:
+        """A cell of its own row that holds text, which a mean or a sum skips in silence."""
+        cells = self._book.grid(self._title).get(row, {})
+        for reference in self.references(formula, row):
+            area = reference.area
+            if reference.title == self._title and reference.may_be_empty and area.left < area.right:
+                for column, cell in cells.items():
+                    if area.has(row, column) and cell.is_typed and isinstance(cell.value, str):
+                        return address(row, column)
+        return None
 
     def sums_up_column(self, formula: str, row: int, column: int) -> bool:
         """As a mean or a total below the trials does."""
@@ -88,12 +107,31 @@ class Formulas:
         moving = [gaps[each] for each in references if each.moves]
         if moving and all(moving):
             return moving[0]
-        allows_gaps = _ALLOWING_GAPS.search(formula)
         for reference, gap in gaps.items():
             is_range = reference.area[:2] != reference.area[2:]
-            if gap and (is_range or not allows_gaps) and not self._is_optional(reference):
+            if gap and (is_range or not reference.may_be_empty) and not self._is_optional(reference):
+                return gap
+        for key, table, place in _VLOOKUP.findall(formula):
+            if gap := self._gap_of_lookup(self.references(f"={key}+{table}", row, title), int(place), depth):
                 return gap
         return None
+
+    def _gap_of_lookup(self, arguments: list[Reference], place: int, depth: int) -> str | None:
+        """The cell that it has found, if that is empty."""
+        if len(arguments) != 2:
+            return None
+        key, table = arguments
+        wanted = self._book.grid(key.title).get(key.area.top, {}).get(key.area.left, EMPTY).value
+        if table not in self._keys:
+            cells = self._book.grid(table.title).items()
+            column = table.area.left
+            self._keys[table] = {
+                row.get(column, EMPTY).value: n for n, row in reversed(cells) if table.area.has(n, column)
+            }
+        row = self._keys[table].get(wanted)
+        if wanted is None or row is None:
+            return None
+        return self._gap(table.title, row, table.area.left + place - 1, depth)
 
     def _gap_of_area(self, reference: Reference, depth: int) -> str | None:
         """Its first cell, if all of them are empty."""
@@ -111,3 +149,26 @@ class Formulas:
 
     def _is_optional(self, reference: Reference) -> bool:
         return reference.title == self._title and reference.moves and reference.area.left in self._optional
+
+
+def may_fall_back_to_zero(formula: str) -> bool:
+    """A lookup or a condition gives 0 where it finds nothing."""
+    return bool(_FALLING_BACK.search(formula))
+
+
+def _operands(formula: str) -> list[tuple[str, bool]]:
+    """Its references as they are written, and whether each stands within a call that foresees empty cells."""
+    try:
+        tokens = Tokenizer(formula).items
+    except (TokenizerError, IndexError):
+        return []
+    operands = []
+    open_calls: list[bool] = []
+    for token in tokens:
+        if token.type == Token.FUNC and token.subtype == Token.OPEN:
+            open_calls.append(bool(_ALLOWING_GAPS.fullmatch(token.value)))
+        elif token.type == Token.FUNC and open_calls:
+            open_calls.pop()
+        elif token.subtype == Token.RANGE:
+            operands.append((token.value, any(open_calls)))
+    return operands

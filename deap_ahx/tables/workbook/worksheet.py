@@ -15,12 +15,14 @@ from collections.abc import Collection, Iterator, Sequence
 from os import PathLike
 from typing import Any
 
+from openpyxl.cell.cell import ERROR_CODES
+
 from deap_ahx.notices import Once
 from deap_ahx.tables import text
 from deap_ahx.tables.cells import folded, without_unit
 from deap_ahx.tables.table import Table
 from deap_ahx.tables.text import Expected
-from deap_ahx.tables.workbook.formulas import Formulas
+from deap_ahx.tables.workbook.formulas import Formulas, may_fall_back_to_zero
 from deap_ahx.tables.workbook.grid import EMPTY, Book, Row, address
 from deap_ahx.tables.workbook.package import Package
 
@@ -53,6 +55,7 @@ class Worksheet:
         self._expected = expected
         self._most_bytes = most_bytes
         self._warn_once = Once()
+        self._warn_of_text = Once()
 
         self.header_row = max(self.grid.keys() & range(_HEAD_ROWS + 1), key=self._rank_as_header, default=0)
         header = {column: str(cell.value) for column, cell in self.grid.get(self.header_row, {}).items()}
@@ -81,7 +84,10 @@ class Worksheet:
         return dataclasses.replace(table, is_worksheet=True)
 
     def is_summary(self, number: int) -> bool:
+        """A trial may have such a formula too, but it also has numbers that were typed."""
         row = self.grid.get(number, {})
+        if any(row[column].is_typed and not isinstance(row[column].value, str) for column in self.named & row.keys()):
+            return False
         cells = [(column, row[column].formula) for column in self.named & row.keys()]
         return any(formula and self.formulas.sums_up_column(formula, number, column) for column, formula in cells)
 
@@ -95,34 +101,47 @@ class Worksheet:
             return values
         if self.is_summary(number):
             return {}
-        for column in formulas:
-            if not self._is_measured(number, column, row):
-                del values[column]
+        faults = {column: self._fault(number, column, row) for column in formulas}
+        faults = {column: fault for column, fault in faults.items() if fault is not None}
+        values = {column: value for column, value in values.items() if column not in faults}
+        is_a_trial = any(row[column].is_typed for column in self.named & row.keys()) or not self.named
+        for column, fault in faults.items():
+            if fault and is_a_trial:
+                self._warn_once(f"{self._where(number, column)} is not read, since {fault}")
         return values
 
-    def _is_measured(self, number: int, column: int, row: Row) -> bool:
-        """It says why not, if the row is a trial that would otherwise be complete."""
+    def _fault(self, number: int, column: int, row: Row) -> str | None:
+        """None if the formula's value is a measurement. Otherwise why not, or an empty text if that needs no word."""
         cell = row[column]
-        matters = column in self.named or not self.named
         is_calculated = cell.value is not None and not self._never_calculated
-        if not matters:
-            return is_calculated
         typed = {each for each in self.named or row if row.get(each, EMPTY).is_typed}
-        has_typed_result = bool(typed & self._results if self._results else typed)
-        where = f"{self.path}, cell {address(number, column)}"
-        if cell.formula == "":
-            return is_calculated and (bool(typed) or not self.named)
+        if self.named and column not in self.named:
+            return None if is_calculated else ""
+        if not cell.formula:  # another's spills into it
+            return None if is_calculated and (typed or not self.named) else ""
         if gap := self.formulas.missing_input(number, column):
-            if has_typed_result and cell.value != "":
-                self._warn_once(f"{where} is not read, since its formula needs {gap}; if that is 0, type it")
-            return False
+            is_awaited = cell.value in ("", None) or self.formulas.awaits_all_inputs(cell.formula, number)
+            return "" if is_awaited else f"its formula needs {gap}, which is empty; if that is 0, type it"
         if not is_calculated:
-            fault = f"{where}: the formula {cell.formula:.40} has no stored value"
-            fix = "open the workbook in a spreadsheet program, and save it"
-            if has_typed_result:
-                raise ValueError(f"{fault}; {fix}")
-            self._warn_once(f"{fault}, so it is not read; {fix}")
-        return is_calculated
+            self._report_uncalculated(number, column, bool(typed & self._results if self._results else typed))
+            return ""
+        if str(cell.value).startswith("#") and cell.value in ERROR_CODES:
+            return f"its formula gives {cell.value}; mend the cells that it uses"
+        if cell.value == 0 and column in self._results and may_fall_back_to_zero(cell.formula):
+            return "its formula also gives 0 where it finds nothing; if you have measured 0, type that in its place"
+        if skipped := self.formulas.ignored_text(cell.formula, number):
+            self._warn_of_text(f"{self._where(number, column)} counts, but its formula skips the text in {skipped}")
+        return None
+
+    def _report_uncalculated(self, number: int, column: int, has_typed_result: bool) -> None:
+        fault = f"{self._where(number, column)}: its formula has no stored value"
+        fix = "open the workbook in a spreadsheet program, and save it"
+        if has_typed_result:
+            raise ValueError(f"{fault}; {fix}")
+        self._warn_once(f"{fault}, so it is not read, nor is any other such; {fix}")
+
+    def _where(self, number: int, column: int) -> str:
+        return f"{self.path}, cell {address(number, column)}"
 
     @functools.cached_property
     def _never_calculated(self) -> bool:
