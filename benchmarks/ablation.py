@@ -10,6 +10,8 @@ import warnings
 from typing import NamedTuple
 from unittest.mock import patch
 
+import awkward_cases as awkward
+import cases
 import joblib
 import numpy as np
 from first_cases import TUNING, Scale, is_noisy
@@ -39,34 +41,30 @@ def effort(name, **changes):
     return lambda: patch.object(assisted, name, getattr(assisted, name)._replace(**changes))
 
 
+def without_promise(f, front, promised, rng, frame_for=framing.frame_for):
+    return frame_for(f, front, promised[:0], rng)
+
+
 # For each rule, how to switch it off.
 SWITCHES = {
-    "polishing": effort("THOROUGH", polishing=0),
-    "drawn generations": effort("THOROUGH", generations=(10,)),
+    "trend": setting(gaussian_process, "WEIGHT_BOUNDS", (np.log(1e-4), np.log(1e-4))),
     "far frames": setting(framing, "FAR_SHARE", 0),
-    "trade-off": setting(framing, "TRADE_OFF", 0),
-    "least widths": setting(framing, "FEW_ON_FRONT", 0),
-    "promised front": setting(screening.Round, "promised_front", lambda self, bred: bred.values[:0, :-1]),
-    "exploration scale": setting(acquisition, "EXPLORATION_SCALE", 1.0),
+    "promised front": setting(framing, "frame_for", without_promise),
+    "polishing": effort("THOROUGH", polishing=0),
     "tail samples": setting(acquisition, "TAIL_WEIGHTS", (0.0, 0.0)),
     "credible reach": setting(improvement, "MOST_CREDIBLE_REACH", 1e3),
-    "wild cards": setting(screening, "WILD_CARDS", 0),
     "jumps": setting(screening, "JUMPS", 0),
-    "pessimistic prior": setting(observations, "PRIOR_QUANTILE", 0.5),
     "restarted fits": setting(models, "fit_with_restart", models.fit),
-    "output warps": setting(models, "WARP_PENALTY", 1e9),
-    "trend": setting(gaussian_process, "WEIGHT_BOUNDS", (np.log(1e-4), np.log(1e-4))),
     "sampled noisy front": setting(screening, "VISIBLE_NOISE", np.inf),
+    "pessimistic prior": setting(observations, "PRIOR_QUANTILE", 0.5),
     "scouts": effort("THOROUGH", scouts=0),
+    "output warps": setting(models, "WARP_PENALTY", 1e9),
     "stretching": setting(stretching, "restretched", lambda encoding, _, before, *rest: (encoding, before)),
     "penalties": setting(penalties, "penalty_cells", lambda rows, _: np.zeros(rows.outputs.shape, bool)),
+    "cliffs": setting(cleaning, "CLIFF", np.inf),
     "failure margin": setting(surrogate, "FAILURE_MARGIN", -np.inf),
     "outliers": setting(cleaning, "OUTLIER_GAP", np.inf),
-    "floors": setting(cleaning, "floor_of", lambda y: -np.inf),
     "plain children": effort("QUICK", plain=(0, 0)),
-    "drawn generations, later": effort("QUICK", generations=(8,)),
-    "scouts, later": effort("QUICK", scouts=0),
-    "earliest rows": setting(memory, "EARLIEST", 0),
     "latest rows": setting(memory, "LATEST", 0),
 }
 
@@ -80,9 +78,20 @@ class Experiment(NamedTuple):
     chance: float = 0.5  # that a rule is off
 
 
-GENERAL = [*list(SWITCHES)[:17], "floors"]
 EXPERIMENTS = [
-    Experiment("ordinary", TUNING, GENERAL, 88, chance=0.3),
+    Experiment("decades", awkward.DECADES, ["output warps"], 16),
+    Experiment("cliffs", awkward.CLIFFS, ["cliffs"], 16),
+    Experiment("sentinels", awkward.PENALTIES, ["penalties"], 24),
+    Experiment("failing regions", awkward.FAILURES, ["failure margin"], 24, stops=(40, 70)),
+    Experiment(
+        "many variables", [case for case in cases.TUNING if len(case.variables) >= 20], ["pessimistic prior"], 24
+    ),
+    Experiment("typos", awkward.TYPOS, ["outliers"], 24),
+    Experiment("low ends", awkward.LOW_ENDS, ["stretching"], 40),
+    Experiment(
+        "300 evaluations", [case for case in cases.TUNING if case.n_obj < 4], list(SWITCHES)[-2:], 12, (200, 300)
+    ),
+    Experiment("ordinary", TUNING, list(SWITCHES)[:11], 88, chance=0.3),
 ]
 RUNS_A_SEED = 8  # which share their first designs, so that those cancel out
 

@@ -37,12 +37,8 @@ def typo(value):
     return lambda f, shares, count: np.append(f[:-1], value) if count == 12 else f
 
 
-def steps(f, shares, count):
-    return np.round(10 * f)
-
-
-def plateau(f, shares, count):
-    return np.minimum(f, 0.12 if len(f) == 1 else 1.1)
+def cliff(f, shares, count):
+    return f + 3.7e7 * (shares[0] + shares[-1] - 1.1) if _in_bad_region(shares) else f
 
 
 def decades(f, shares, count):
@@ -77,9 +73,6 @@ _EDGE = moved("shifted", "zdt1", n_var=4)
 PENALTIES = [misread("1e6", _TWO, penalty(1e6)), misread("1e30", _EDGE, penalty(1e30))]
 FAILURES = [misread("failing", case, penalty(np.nan)) for case in (_TWO, _EDGE)]
 TYPOS = [misread("high typo", _TWO, typo(300)), misread("low typo", _EDGE, typo(-30)), misread("typo", _ONE, typo(-9))]
-STEPS = [misread("stepped", case, steps) for case in (_TWO, _EDGE)]
-PLATEAUS = [misread("flat", case, plateau) for case in (_ONE, rotated(4, "trough", "cone"))]
-DECADES = [misread("steep", _TWO, decades)]
-FLOORS = [from_pymoo("dtlz2", n_var=6, n_obj=3), moved("shifted", "zdt2", n_var=5)]
+CLIFFS = [misread("cliff", case, cliff) for case in (_TWO, _EDGE)]
+DECADES = [misread("steep", case, decades) for case in (_TWO, _ONE)]
 LOW_ENDS = [circuit(), dosing(), from_pymoo("welded_beam")]
-AWKWARD = [*PENALTIES, *FAILURES, *TYPOS, *STEPS, *PLATEAUS, *DECADES, *FLOORS, *LOW_ENDS]

@@ -22,8 +22,8 @@ from deap_ahx.trials.rows import Rows, Saved
 
 _FIRST_DESIGNS = 6  # before there is a model, and one more for each two variables beyond twelve
 _THOROUGH_UNTIL = 100  # evaluations; until then each one deserves a fit and a search of its own
-THOROUGH = Effort(generations=(6, 16), polishing=6, sampling=Sampling(24, 24), plain=(0.0, 0.0), scouts=0.4)
-QUICK = Effort(generations=(2, 6, 16), polishing=0, sampling=Sampling(8, 48), plain=(0.05, 0.5), scouts=0.12)
+THOROUGH = Effort(polishing=6, sampling=Sampling(24, 24), plain=(0.0, 0.0), scouts=0.4)
+QUICK = Effort(polishing=0, sampling=Sampling(8, 48), plain=(0.05, 0.5), scouts=0.12)
 _SEARCH_STREAM = 3  # tells its random numbers from others of the same seed
 
 
@@ -101,15 +101,14 @@ class Assisted:
         if self._fitter.restarted_at == self._told:
             look_for_noise(self._problem, surrogate, self._fitter, self._doubts)
 
-        effort = THOROUGH if thorough else QUICK
         front = memory.feasible_front()
         if self._told == len(memory.known.genes):  # then the model has seen it all
             front = front[:0]
         taken = np.vstack([memory.known.genes, request.pending])
         if self._problem.noisy and not self._settings.unique:
             taken = taken[:0]
-        round_ = Round(surrogate, request.space, self._breeder, effort, rng)
-        genes = round_.pick(min(count, left), front, request.pending, taken)
+        round_ = Round(surrogate, request.space, self._breeder, taken, rng)
+        genes = round_.pick(min(count, left), THOROUGH if thorough else QUICK, front, request.pending)
         return Proposals(genes, no_plans(len(genes)), settled=True)
 
     def _first_designs(self, request: Request) -> int:

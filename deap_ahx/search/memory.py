@@ -13,8 +13,7 @@ from deap_ahx.surrogate.observations import Observations
 from deap_ahx.trials.rows import Rows, Saved, no_rows
 
 _MOST_KNOWN = 130  # the best rows, which the models learn from
-EARLIEST = 20  # further rows, which span the whole box
-LATEST = 60  # further rows, so that a poor pick is not repeated
+LATEST = 70  # further rows, so that a poor pick is not repeated
 _MOST_ASIDE = 60  # further rows that do not compete
 _MOST_EARLY = 200  # pending rows with early results
 _MOST_BEST = 400  # designs that are kept for the front, and for the evolution that takes over
@@ -38,7 +37,7 @@ class Memory:
         known = joined_trials([self.known, _without_notes(genes, rows)])
         everyone = np.arange(len(known.genes))
         if len(everyone) > _MOST_KNOWN:
-            kept = np.union1d(best_first(*known.rows.scores())[:_MOST_KNOWN], everyone[:EARLIEST])
+            kept = best_first(*known.rows.scores())[:_MOST_KNOWN]
             latest = np.setdiff1d(everyone, kept)[::-1][:LATEST]
             known = known.take(np.union1d(kept, latest))
         self.known = known

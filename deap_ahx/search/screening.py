@@ -13,26 +13,25 @@ from deap_ahx.kernels.variation import Box
 from deap_ahx.pareto.indicators import best_places, non_dominated
 from deap_ahx.pareto.sorting import best_first
 from deap_ahx.problems.space import Space, spread_over
+from deap_ahx.search import framing
 from deap_ahx.search.breeding import POP_SIZE, Breeder, Evaluate
-from deap_ahx.search.framing import Ranges
 from deap_ahx.search.protocol import Scored
 from deap_ahx.surrogate.acquisition import Acquisition, Sampling
 from deap_ahx.surrogate.surrogate import Surrogate
 
+_GENERATIONS = 10  # on the model; anything from 6 to 16 does as well
 _FINALISTS = 120  # the best children by prediction, which the costlier acquisition function then scores
-WILD_CARDS = 30
-JUMPS = 90  # copies of finalists with about two genes drawn anew, which reach where breeding does not
+JUMPS = 90  # copies of finalists with one to three genes drawn anew, which reach where breeding does not
 _SAME = 1e-4  # of a range: nearer designs count as one
 VISIBLE_NOISE = 1e-3  # of an objective's variance: from here on, the front's true values are uncertain
 _MOST_UNCERTAIN = 25  # designs of such a front that are sampled jointly with the candidates
+_LEAST_CHANCE = 0.05  # to be feasible, below which a design is hopeless
 _STALLED = 3e-3  # of the frame's hypervolume: if no candidate promises more, scouts go out
 _SCOUTS_OPTIMISM = 8.0  # standard deviations; with 3, scouts stay in the known part of WFG2
-_LEAST_CHANCE = 0.05  # to be feasible, below which a design is hopeless
-_SCOUTS_GENERATIONS = 4
+_SCOUTS_GENERATIONS = 4  # which take a scout into a corner, if that is where the model knows least
 
 
 class Effort(NamedTuple):
-    generations: tuple[int, ...]  # on the model, one drawn each round: few stay near known designs, and many trust it
     polishing: int  # generations that maximise the acquisition function itself, shared by a batch
     sampling: Sampling
     plain: tuple[float, float]  # the least and greatest share of picks that are plain children
@@ -40,115 +39,79 @@ class Effort(NamedTuple):
 
 
 class Round:
+    """`taken` are designs to which no pick may be near."""
+
     def __init__(
-        self, surrogate: Surrogate, space: Space, breeder: Breeder, effort: Effort, rng: np.random.Generator
+        self, surrogate: Surrogate, space: Space, breeder: Breeder, taken: Floats, rng: np.random.Generator
     ) -> None:
         self._surrogate = surrogate
-        self._seen = surrogate.observations
         self._encoding = surrogate.encoding
         self._space = space
         self._breeder = breeder
-        self._effort = effort
         self._rng = rng
         self._word = rng.integers(2**63, size=1, dtype=np.uint64)
+        self._may_repeat = not len(taken)
+        self._taken = self._encoding.inputs(taken).u
 
-        # The starts are the trials that could be on the front, or with fixed values their likes that have those.
-        seen = self._seen
+        # The starts are the trials that may be on the front, given any fixed values. The rivals truly have those.
+        seen = surrogate.observations
         is_start = seen.is_hopeful if seen.is_hopeful.any() else np.ones(len(seen.genes), np.bool_)
-        self._starts = self._within_box(seen.genes[is_start])
-        self._violation = seen.violation[is_start]
+        genes = seen.genes[is_start]
+        self._starts = np.where(space.box.integer, genes.round(), genes).clip(space.box.low, space.box.up)
+        self._is_rival = seen.is_complete[is_start] & space.has_fixed_values(genes)
         self._estimates, predicted_violation = surrogate.predict(self._encoding.inputs(self._starts))
-        self._is_rival = seen.is_complete[is_start] & space.has_fixed_values(seen.genes[is_start])
-        self._violation = np.where(self._is_rival, self._violation, predicted_violation)
-        self._ranges = Ranges(self._estimates, self._estimates[best_places(self._estimates, self._violation)])
+        self._violation = np.where(self._is_rival, seen.violation[is_start], predicted_violation)
 
-    def pick(self, count: int, front: Floats, pending: Floats, taken: Floats) -> Floats:
-        """`front` has feasible objectives beyond those that the model has seen. No pick is near to a `taken` design."""
-        effort = self._effort
+    def pick(self, count: int, effort: Effort, front: Floats, pending: Floats) -> Floats:
+        """`front` has feasible objectives beyond those that the model has seen."""
         members = self._first_members()
-        generations = int(self._rng.choice(effort.generations))
-        bred = self._breeder.run(members, self._predicted, generations, self._encoding, self._rng)
-        pool = self._shortlist(bred, count)
-
-        acquisition = self._acquisition(front, bred)
-        pending_inputs = self._encoding.inputs(pending)
-        may_count = self._surrogate.log_feasibility(pending_inputs) > np.log(_LEAST_CHANCE)
-        acquisition.add_uncertain(pending_inputs[may_count & self._space.has_fixed_values(pending)])
+        bred = self._breeder.run(members, self._predicted, _GENERATIONS, self._encoding, self._rng)
+        pool = self.shortlist(bred, count)
+        acquisition = self.acquisition(bred, effort.sampling, front, pending)
         candidates = acquisition.candidates(self._encoding.inputs(pool))
-        taken_u = self._encoding.inputs(taken).u
-        is_new = _apart(candidates.inputs.u, taken_u)
-        plain_share = np.clip(0.5 * self._surrogate.unexplained**2, *effort.plain)
-        polishing = max(effort.polishing // count, min(effort.polishing, 2))
 
         is_stalled = self._violation.min() == 0 and acquisition.scores(candidates).max() < np.log(_STALLED)
-        scout_share = effort.scouts * is_stalled
+        plain_share = np.clip(self._surrogate.unexplained**2 / 2, *effort.plain)
+        polishing = max(effort.polishing // count, min(effort.polishing, 2))
+        is_new = self._is_new(candidates.inputs.u)
         picks = []
         while True:
-            if self._rng.random() < scout_share:
-                pick = self._scout(taken_u)
-            elif is_new.any() and self._rng.random() >= plain_share:
-                scores = np.where(is_new, acquisition.scores(candidates), -np.inf)
-                pick = self._polished(pool, scores, acquisition, taken_u, polishing)
-            else:
+            if is_stalled and self._rng.random() < effort.scouts:
+                pick = self._scout()
+            elif not is_new.any() or self._rng.random() < plain_share:
                 pick = self._valid(self._breeder.children(members, 1, self._encoding, self._rng))
+            else:
+                pick = self._polished(pool[is_new], acquisition.scores(candidates)[is_new], acquisition, polishing)
             picks.append(pick)
             if len(picks) == count:
                 return np.vstack(picks)
+
             picked = self._encoding.inputs(pick)
             acquisition.add_uncertain(picked)
+            self._taken = np.vstack([self._taken, picked.u])
             is_new &= _apart(candidates.inputs.u, picked.u)
-            taken_u = np.vstack([taken_u, picked.u])
-            if not is_new.any() and not len(taken):  # a noisy batch repeats a design only when it has no other
+            if self._may_repeat and not is_new.any():  # a noisy batch repeats a design only when it has no other
+                self._taken = self._taken[:0]
                 is_new[:] = True
-                taken_u = taken_u[:0]
 
-    def _scout(self, taken_u: Floats) -> Floats:
-        """The design that could be best in one objective, however poor it is expected to be in the others."""
-        model = self._surrogate.objectives[self._rng.integers(len(self._surrogate.objectives))]
-        option = neglected_option(self._seen.genes, self._space.box, self._rng)
-
-        def evaluate(genes: Floats) -> Scored:
-            genes = self._valid(np.where(np.isnan(option), genes, option))
-            inputs = self._encoding.inputs(genes)
-            posterior = model.process.posterior(inputs)
-            lower_bound = posterior.mean - _SCOUTS_OPTIMISM * np.sqrt(posterior.variance)
-            hopelessness = (np.log(_LEAST_CHANCE) - self._surrogate.log_feasibility(inputs)).clip(0)
-            return Scored(genes, np.column_stack([lower_bound, hopelessness + ~_apart(inputs.u, taken_u)]))
-
-        return self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
-
-    def _best_bred(self, members: Scored, evaluate: Evaluate, generations: int) -> Floats:
-        everyone = self._breeder.run(members, evaluate, generations, self._encoding, self._rng)
-        return everyone.genes[np.lexsort(everyone.values.T)[:1]]
-
-    def _first_members(self) -> Scored:
-        """The best known designs, and random ones while there are few."""
-        known = self._starts[best_first(self._estimates, self._violation)[:POP_SIZE]]
-        return self._predicted(np.vstack([known, self._random_designs(POP_SIZE - len(known))]))
-
-    def _within_box(self, genes: Floats) -> Floats:
-        box = self._space.box
-        return np.where(box.integer, genes.round(), genes).clip(box.low, box.up)
-
-    def _predicted(self, genes: Floats) -> Scored:
-        genes = self._valid(genes)
-        f, violation = self._surrogate.predict(self._encoding.inputs(genes))
-        return Scored(genes, np.column_stack([self._ranges.for_breeding(f), violation]))
-
-    def _shortlist(self, bred: Scored, count: int) -> Floats:
+    def shortlist(self, bred: Scored, count: int) -> Floats:
+        """The candidates, with the best by prediction first."""
         rng = self._rng
         bred = bred.take(first_occurrences(bred.genes))
-        best = best_first(bred.values[:, :-1], bred.values[:, -1])[: max(_FINALISTS, 2 * count)]
-        finalists = bred.genes[np.append(best, rng.choice(len(bred.genes), WILD_CARDS))]
+        best = best_first(bred.values[:, :-1], bred.values[:, -1])
+        finalists = bred.genes[best[: max(_FINALISTS, 2 * count)]]
         starts = rng.choice(finalists, JUMPS)
-        redrawn = rng.random(starts.shape) < rng.uniform(1, 3, (JUMPS, 1)) / starts.shape[1]
-        jumps = np.where(redrawn, self._random_designs(JUMPS), starts)
+        is_redrawn = rng.random(starts.shape) < rng.uniform(1, 3, (JUMPS, 1)) / starts.shape[1]
+        jumps = np.where(is_redrawn, self._random_designs(JUMPS), starts)
         return np.vstack([finalists, self._valid(jumps)])
 
-    def _acquisition(self, front: Floats, bred: Scored) -> Acquisition:
+    def acquisition(self, bred: Scored, sampling: Sampling, front: Floats, pending: Floats) -> Acquisition:
+        """It counts as reached all that the rivals and the pending designs cover."""
         surrogate = self._surrogate
-        frame = self._ranges.frame(self.promised_front(bred), self._rng)
-        acquisition = Acquisition(surrogate, frame, self._effort.sampling, self._rng)
+        known_front = self._estimates[best_places(self._estimates, self._violation)]
+        promised_front = bred.values[best_places(bred.values[:, :-1], bred.values[:, -1]), :-1]
+        frame = framing.frame_for(self._estimates, known_front, promised_front, self._rng)
+        acquisition = Acquisition(surrogate, frame, sampling, self._rng)
 
         rivals = np.flatnonzero(self._is_rival & (self._violation == 0))
         f = self._estimates[rivals]
@@ -160,26 +123,53 @@ class Round:
             is_credible = (front >= surrogate.least).all(axis=1)  # and so no outlier
             f = np.vstack([f, front[is_credible]])
         acquisition.add_known(f[non_dominated(f)])
+
+        inputs = self._encoding.inputs(pending)
+        may_be_feasible = surrogate.log_feasibility(inputs) > np.log(_LEAST_CHANCE)
+        acquisition.add_uncertain(inputs[may_be_feasible & self._space.has_fixed_values(pending)])
         return acquisition
 
-    def promised_front(self, bred: Scored) -> Floats:
-        best = bred.genes[best_places(bred.values[:, :-1], bred.values[:, -1])]
-        return self._surrogate.predict(self._encoding.inputs(best))[0]
+    def _first_members(self) -> Scored:
+        """The best known designs, and random ones while there are few."""
+        known = self._starts[best_first(self._estimates, self._violation)[:POP_SIZE]]
+        return self._predicted(np.vstack([known, self._random_designs(POP_SIZE - len(known))]))
 
-    def _polished(
-        self, pool: Floats, scores: Floats, acquisition: Acquisition, taken_u: Floats, generations: int
-    ) -> Floats:
+    def _predicted(self, genes: Floats) -> Scored:
+        genes = self._valid(genes)
+        f, violation = self._surrogate.predict(self._encoding.inputs(genes))
+        return Scored(genes, np.column_stack([f, violation]))
+
+    def _polished(self, pool: Floats, scores: Floats, acquisition: Acquisition, generations: int) -> Floats:
         """The best candidate, after AHX has bred from the best ones to raise the score itself."""
 
         def evaluate(genes: Floats) -> Scored:
             genes = self._valid(genes)
             inputs = self._encoding.inputs(genes)
             its_scores = acquisition.scores(acquisition.candidates(inputs))
-            return Scored(genes, np.column_stack([-its_scores, ~_apart(inputs.u, taken_u)]))
+            return Scored(genes, np.column_stack([-its_scores, ~self._is_new(inputs.u)]))
 
-        open_ = np.isfinite(scores)
-        members = Scored(pool[open_], np.column_stack([-scores[open_], np.zeros(open_.sum())]))
+        members = Scored(pool, np.column_stack([-scores, np.zeros(len(pool))]))
         return self._best_bred(members, evaluate, generations)
+
+    def _scout(self) -> Floats:
+        """The design that could be best in one objective, however poor it is expected to be in the others."""
+        surrogate = self._surrogate
+        model = surrogate.objectives[self._rng.integers(len(surrogate.objectives))]
+        option = _neglected_option(surrogate.observations.genes, self._space.box, self._rng)
+
+        def evaluate(genes: Floats) -> Scored:
+            genes = self._valid(np.where(np.isnan(option), genes, option))
+            inputs = self._encoding.inputs(genes)
+            posterior = model.process.posterior(inputs)
+            lower_bound = posterior.mean - _SCOUTS_OPTIMISM * np.sqrt(posterior.variance)
+            hopelessness = (np.log(_LEAST_CHANCE) - surrogate.log_feasibility(inputs)).clip(0)
+            return Scored(genes, np.column_stack([lower_bound, hopelessness + ~self._is_new(inputs.u)]))
+
+        return self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
+
+    def _best_bred(self, members: Scored, evaluate: Evaluate, generations: int) -> Floats:
+        everyone = self._breeder.run(members, evaluate, generations, self._encoding, self._rng)
+        return everyone.genes[np.lexsort(everyone.values.T)[:1]]
 
     def _random_designs(self, count: int) -> Floats:
         box = self._space.box
@@ -188,8 +178,11 @@ class Round:
     def _valid(self, genes: Floats) -> Floats:
         return self._space.settled(genes, self._word)
 
+    def _is_new(self, u: Floats) -> Flags:
+        return _apart(u, self._taken)
 
-def neglected_option(genes: Floats, box: Box, rng: np.random.Generator) -> Floats:
+
+def _neglected_option(genes: Floats, box: Box, rng: np.random.Generator) -> Floats:
     """A design that is NaN but for one option of one choice. The fewer designs have an option, the likelier it is."""
     design = np.full(len(box.low), np.nan)
     choices = np.flatnonzero(box.unordered & (box.low < box.up))

@@ -13,7 +13,6 @@ from deap_ahx.surrogate.gaussian_process import Inputs, Posterior
 from deap_ahx.surrogate.improvement import Frame, Improvement, stratified_normal
 from deap_ahx.surrogate.surrogate import Surrogate
 
-EXPLORATION_SCALE = 0.7  # multiplies the posterior's deviation, which in full explores more than a small budget repays
 # Two more samples lie far out in the hopeful tail, with tiny weights. They rank candidates where no other sample
 # improves on the front, as the logarithm does in LogEI (Ament et al., 2023).
 _TAIL_DRAWS = (-3.0, -7.0)
@@ -47,7 +46,7 @@ class Acquisition:
         weights = np.append(np.full(sampling.samples, 1 / sampling.samples), TAIL_WEIGHTS)
         self._improvement = Improvement(frame, weights, sampling.rays, rng)
 
-        draws = EXPLORATION_SCALE * stratified_normal(sampling.samples, n_obj, rng).T
+        draws = stratified_normal(sampling.samples, n_obj, rng).T
         self._draws = np.hstack([draws, np.tile(_TAIL_DRAWS, (n_obj, 1))])  # (m, s)
         self._uncertain_draws = np.empty((n_obj, len(weights), 0))  # (m, s, p)
         self._uncertain: list[Posterior] = []
@@ -77,7 +76,7 @@ class Acquisition:
     def _add_joint(self, inputs: Inputs) -> None:
         surrogate = self._surrogate
         n_obj, samples, earlier = self._uncertain_draws.shape
-        draws = EXPLORATION_SCALE * stratified_normal(samples, n_obj * len(inputs), self._rng)
+        draws = stratified_normal(samples, n_obj * len(inputs), self._rng)
         draws = draws.reshape(samples, n_obj, -1).transpose(1, 0, 2)
         self._uncertain_draws = np.concatenate([self._uncertain_draws, draws], axis=2)
         if self._uncertain:

@@ -1,15 +1,13 @@
-"""Readings that would mislead a model: cliffs, outliers and floors. Less is better in each."""
+"""Readings that would mislead a model: cliffs and outliers. Less is better in each."""
 
 import numpy as np
 
 from deap_ahx.common.arrays import Floats
-from deap_ahx.surrogate.outputs import ties_with
 
 CLIFF = 100.0  # ranges of the better readings, from which a gap above them is a cliff
 _ROUNDING = 1e-13  # of such a gap: readings that differ by less are one value, such as zero
 OUTLIER_GAP = 1.5  # ranges of all other readings, by which an outlier lies beyond them
 LEAST_FOR_OUTLIERS = 10  # readings; with fewer, the others' range says little
-_MOSTLY_DISTINCT = 0.9  # of the readings
 
 
 def levelled(y: Floats) -> Floats:
@@ -46,12 +44,3 @@ def winsorised(y: Floats) -> Floats:
     if most - second_last > reach:
         most = second_last
     return y.clip(least, most)
-
-
-def floor_of(y: Floats) -> float:
-    """If several designs share the best value and hardly any others tie, it is probably the best that can be had."""
-    at_best = ties_with(y.min(), y)
-    others = y[~at_best]
-    if at_best.sum() > 1 and len(np.unique(others)) > _MOSTLY_DISTINCT * len(others):
-        return float(y.min())
-    return -np.inf

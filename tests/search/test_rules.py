@@ -1,0 +1,180 @@
+"""Each rule of the assisted search does its job. `benchmarks/ablation.py` measures what that gains."""
+
+import numpy as np
+import pytest
+
+from deap_ahx import Choice, Crossover, Optimizer, Problem, Real
+from deap_ahx.problems.space import Space
+from deap_ahx.search import assisted, framing
+from deap_ahx.search.breeding import Breeder
+from deap_ahx.search.fitting import Fitter
+from deap_ahx.search.memory import Memory
+from deap_ahx.search.protocol import Scored, Trialled
+from deap_ahx.search.screening import Round
+from deap_ahx.surrogate import models
+from deap_ahx.surrogate.acquisition import Acquisition, Sampling
+from deap_ahx.surrogate.encoding import Encoding
+from deap_ahx.surrogate.gaussian_process import EXACT
+from deap_ahx.surrogate.improvement import Frame, Improvement
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def rng():
+    return np.random.default_rng(0)
+
+
+class Known:
+    """The search's parts, once it has been told these designs and values of one objective."""
+
+    def __init__(self, x, y):
+        self.problem = Problem(None, 0, 1, n_var=x.shape[1], n_obj=1)
+        optimizer = Optimizer(self.problem)
+        optimizer.tell(y, x=x)
+        rows = optimizer.trials.rows()
+        self.memory = Memory(self.problem)
+        self.memory.add(x, rows)
+        observations = self.memory.observations(Trialled(x[:0], rows[:0]))
+        self.surrogate = Fitter(self.problem).surrogate(observations, len(x), refit=True)
+
+    def predict(self, x):
+        return self.surrogate.predict(self.surrogate.encoding.inputs(np.array(x, float)))[0][:, 0]
+
+    def round(self):
+        space = Space(self.problem)
+        return Round(self.surrogate, space, Breeder(Crossover("ahx+"), space.box), self.memory.known.genes, rng())
+
+    def scores(self, acquisition, x):
+        return acquisition.scores(acquisition.candidates(self.surrogate.encoding.inputs(np.array(x, float))))
+
+
+def bowl(x):
+    return ((x - 0.4) ** 2).sum(axis=1)
+
+
+def test_the_trend_learns_a_bowl_from_few_designs():
+    x, others = np.split(rng().random((60, 8)), [24])
+    assert Known(x, bowl(x)).predict(others) == pytest.approx(bowl(others), abs=0.1)
+
+
+def test_far_from_all_designs_little_is_expected():
+    x = rng().random((40, 2))
+    y = np.sin(9 * x[:, 0])
+    assert Known(x, y).surrogate.objectives[0].output(np.zeros(1)) > np.quantile(y, 0.8)
+
+
+def test_an_output_that_spans_decades_is_warped():
+    x = rng().random((20, 2))
+    assert Known(x, 10 ** (8 * x[:, 0])).predict([[0.2, 0.5]]) == pytest.approx(10**1.6, rel=0.2)
+
+
+def test_a_low_end_that_matters_is_stretched():
+    x = 10 ** rng().uniform(-5, 0, (25, 1))
+    assert Known(x, (np.log10(x[:, 0]) + 3) ** 2).predict([[1e-3]]) == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize("bad", [[-40], [3.1e7, 4.7e7, 5.2e7, 2.9e7]], ids=["outlier", "cliff"])
+def test_wild_readings_leave_the_rest_of_the_model_usable(bad):
+    x = np.linspace(0, 1, 24)[:, None]
+    y = bowl(x)
+    y[-len(bad) :] = bad
+    trained = Known(x, y).surrogate.observations.training[0].y
+    assert np.ptp(trained) < 3 * np.ptp(bowl(x))
+
+
+def test_a_penalty_counts_as_a_failure():
+    x = np.linspace(0, 1, 20)[:, None]
+    surrogate = Known(x, np.where(x[:, 0] > 0.7, 1e6, bowl(x))).surrogate
+    assert surrogate.log_feasibility(surrogate.encoding.inputs(np.array([[0.9]]))) < -5
+
+
+def test_the_edge_of_a_failing_region_is_a_last_resort():
+    x = np.linspace(0, 1, 10)[:, None]
+    surrogate = Known(x, np.where(x[:, 0] > 0.5, np.nan, -x[:, 0])).surrogate
+    assert surrogate.log_feasibility(surrogate.encoding.inputs(np.array([[0.5]]))) < -50
+
+
+def test_a_restart_finds_the_noise_that_an_exact_fit_has_missed():
+    x = rng().random((60, 1))
+    data = models.TrainingData(x, x[:, 0] + rng().normal(0, 0.2, 60))
+    encoding = Encoding(Problem(None, 0, 1, n_var=1))
+    stuck = models.first_guess(encoding)
+    stuck.hyperparameters[[0, -1]] = np.log(0.02), EXACT - 6
+    assert models.fit_with_restart(data, encoding.inputs(x), stuck, 2).parameters.hyperparameters[-1] > np.log(0.01)
+
+
+def frames(promised):
+    front = np.array([[0.0, 1.0], [1.0, 0.0]])
+    generator = rng()
+    everything = np.vstack([front, np.full((8, 2), 9.0)])
+    return [framing.frame_for(everything, front, np.array([promised]), generator) for _ in range(30)]
+
+
+def test_some_frames_reach_beyond_most_designs():
+    assert 3 < sum(frame.reference.min() > 9 for frame in frames([0.5, 0.5])) < 20
+
+
+def test_the_others_hold_the_promised_front():
+    assert all(frame.reference[0] > 3 for frame in frames([3.0, -1.0]))
+
+
+def test_a_promise_far_below_the_frame_counts_no_more_than_a_credible_one():
+    improvement = Improvement(Frame(np.zeros(2), np.ones(2)), np.ones(4), 24, rng())
+    credible, incredible = improvement.expected(np.array([[[-0.6, -0.6], [-50.0, -50.0]]]))
+    assert incredible == credible
+
+
+def test_candidates_are_ranked_even_where_no_sample_improves():
+    x = rng().random((12, 2))
+    known = Known(x, np.sin(7 * x[:, 0]) * x[:, 1])
+    acquisition = Acquisition(known.surrogate, Frame(np.array([-3.0]), np.array([3.0])), Sampling(4, 1), rng())
+    acquisition.add_known(np.array([[-1.7]]))
+    assert len(np.unique(known.scores(acquisition, rng().random((200, 2)) ** 3))) > 1
+
+
+def test_under_noise_the_best_design_promises_nothing_over_itself():
+    x = rng().random((30, 2))
+    known = Known(x, bowl(x) + np.random.default_rng(1).normal(0, 0.1, 30))
+    bred = Scored(x[:1], np.zeros((1, 2)))
+    acquisition = known.round().acquisition(bred, Sampling(24, 1), np.empty((0, 1)), x[:0])
+    assert known.scores(acquisition, x).max() < np.log(1e-4)
+
+
+def test_jumps_reach_where_breeding_has_not():
+    x = rng().random((10, 4))
+    candidates = Known(x, bowl(x)).round().shortlist(Scored(x[:1], np.zeros((1, 2))), 1)
+    assert np.ptp(candidates, axis=0).min() > 0.8
+
+
+def picks(known, effort):
+    return known.round().pick(1, effort, np.empty((0, 1)), known.memory.known.genes[:0])
+
+
+def test_polishing_changes_the_pick():
+    x = rng().random((12, 6))
+    known = Known(x, np.sin(5 * x).sum(axis=1))
+    thorough = assisted.THOROUGH._replace(scouts=0)
+    assert not np.array_equal(picks(known, thorough), picks(known, thorough._replace(polishing=0)))
+
+
+def test_a_model_that_predicts_badly_leaves_some_picks_to_plain_children(monkeypatch):
+    x = rng().random((110, 3))
+    known = Known(x, np.sin(1e4 * x[:, 0]))
+    calls = []
+    monkeypatch.setattr(Breeder, "children", lambda *_: calls.append(1) or rng().random((1, 3)))
+    known.round().pick(20, assisted.QUICK, np.empty((0, 1)), x[:0])
+    assert len(calls) > 3
+
+
+def test_the_latest_rows_are_kept_however_poor():
+    x = np.linspace(0, 1, 300)[:, None]
+    assert Known(x, x[:, 0]).memory.known.genes.max() == 1
+
+
+def test_scouts_come_back_to_an_option_that_looked_poor():
+    variables = {"kind": Choice(["quick", "fussy"]), "a": Real(0, 1), "b": Real(0, 1, when={"kind": "fussy"})}
+    rows = [{"kind": "quick", "a": a, "loss": 1 + (a - 0.5) ** 2} for a in np.linspace(0, 1, 15)]
+    rows += [{"kind": "fussy", "a": a, "b": b, "loss": 9 + b} for a, b in rng().random((8, 2))]
+    problem = Problem.named(None, variables, minimize="loss")
+    kinds = [Optimizer(problem, algorithm="auto", trials=rows, seed=seed).suggest()[0]["kind"] for seed in range(12)]
+    assert 2 <= kinds.count("fussy") <= 8
