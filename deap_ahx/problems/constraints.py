@@ -33,7 +33,7 @@ class Linear:
     at_most = None
 
     def __init__(self, terms: Mapping[str, float], low: float | None = None, up: float | None = None) -> None:
-        if not isinstance(terms, Mapping):
+        if not hasattr(terms, "items"):  # a Series has them too
             raise ValueError(f'Linear takes weights by name, such as {{"a": 1, "b": 2}}, not {terms!r:.80}')
         self.terms = {name: checks.number(f"the weight of {name}", each, -math.inf) for name, each in terms.items()}
         if not any(self.terms.values()):

@@ -73,7 +73,7 @@ class NamedProblem(Problem):
         self.conditions = conditions_of(self.variables)
         self.linear_rules, self.rules = sorted_constraints(input_constraints or (), self.variables)
         if self.linear_rules:
-            from deap_ahx.problems.linear.solving import require_solution  # which loads much of scipy
+            from deap_ahx.problems.linear.clashes import require_solution  # which loads much of scipy
 
             self.polytope = Polytope(self.linear_rules, self.variables)
             require_solution(self.polytope, self.polytope.bounds)

@@ -99,7 +99,7 @@ def broken_constraints(problem: Problem, x: Floats) -> list[str | None]:
         rounding = polytope.sizes(polytope.numbers_of(slack))
         allowed = rounding.clip(_SINGLE_PRECISION * sizes, _MOST_SUM_ERROR * sizes)
         for row, k in np.argwhere(polytope.excess(numbers) > allowed):
-            broken[row] = f"{polytope.rules[k]!r:.200}"
+            broken[row] = f"{polytope.rules[k]!r:.200}, with a sum of {numbers[row] @ polytope.matrix[k]:g}"
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_NEIGHBOURS, problem.n_var))
     for row, genes in enumerate(clipped_genes(problem, x) if problem.rules else ()):
         for rule in problem.rules:

@@ -18,7 +18,9 @@ from deap_ahx.problems.rounding import can_be_suggested, clipped_genes, fault_of
 _REPAIR_ATTEMPTS = 20
 _ANCHORS = 64  # valid designs towards which an invalid one is drawn
 _PULLS = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.95)  # shares of the way to an anchor, tried in turn
-_MOST_DRAWS, _LEAST_VALID = 40_000, 4  # under one valid design in 10,000, the search would only creep round its anchors
+_MOST_DRAWS = 40_000
+_LEAST_VALID = 4  # under one valid design in 10,000, the search would only creep round its anchors
+_PATTERN_DRAWS = 4096  # which show what variables can be active together
 MOST_COUNTED = 5_000_000  # points of a box that is worth counting through
 _CHUNK = 512  # designs that are drawn or counted through at once
 
@@ -26,7 +28,16 @@ Move = Callable[[Polytope, Floats, Bounds, np.random.Generator], Floats]
 
 
 def box_of(problem: Problem) -> Box:
-    return Box(problem.gene_low.copy(), problem.gene_up.copy(), problem.whole.copy(), problem.unordered.copy())
+    """The genes that a search tries. Linear rules may leave less than the bounds do."""
+    box = Box(problem.gene_low.copy(), problem.gene_up.copy(), problem.whole.copy(), problem.unordered.copy())
+    if polytope := problem.polytope:
+        x = np.tile(problem.low, (2, 1))
+        x[:, polytope.indices] = polytope.narrowed
+        is_narrowed = np.array(polytope.narrowed) != polytope.bounds
+        ends = problem.genes_of(x)[:, polytope.indices]
+        box.low[polytope.indices[is_narrowed[0]]] = ends[0, is_narrowed[0]]
+        box.up[polytope.indices[is_narrowed[1]]] = ends[1, is_narrowed[1]]
+    return box
 
 
 def spread_over(box: Box, shares: Floats) -> Floats:
@@ -86,7 +97,9 @@ class Space:
     """All methods take genes, a design in each row. `fixed` pins the genes at some indices, and keeps them active."""
 
     def __init__(self, problem: Problem, fixed: Mapping[int, float] | None = None) -> None:
-        self.problem, self.box, self._fixed = problem, box_of(problem), dict(fixed or {})
+        self.problem = problem
+        self.box = box_of(problem)
+        self._fixed = dict(fixed or {})
         self._parents = _needed_parents(problem, self._fixed)
         for i, genes in self._parents.items():
             self.box.low[i] = genes.min()
@@ -113,10 +126,11 @@ class Space:
         if self.problem.polytope is None:
             return genes
         from deap_ahx.problems.linear.mending import mended
-        from deap_ahx.problems.linear.sampling import spread_within
+        from deap_ahx.problems.linear.sampling import shuffled_on_steps, spread_within
 
         def drawn(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats:
-            return mended(polytope, spread_within(polytope, x, bounds, rng), bounds, rng)
+            x = mended(polytope, spread_within(polytope, x, bounds, rng), bounds, rng)
+            return shuffled_on_steps(polytope, x, bounds, rng)
 
         return self._moved_by(drawn, self._with_fixed(genes), rng)
 
@@ -147,10 +161,8 @@ class Space:
     def require_room(self) -> None:
         """Refuse a space in which hardly any design is valid."""
         problem = self.problem
-        if problem.polytope and self._fixed:
-            from deap_ahx.problems.linear.solving import require_solution
-
-            require_solution(problem.polytope, self._bounds(problem.polytope), " with the fixed values")
+        if problem.polytope and (self._fixed or problem.conditions):
+            self._require_linear_room(problem.polytope)
         is_all_linear = not (problem.rules or problem.repair or problem.conditions)
         if self._checked and not is_all_linear:
             self._require_anchors()
@@ -173,6 +185,20 @@ class Space:
             for i in by_number:
                 genes[:, i] = np.log10(problem.low[i] + offsets[i])
             yield genes
+
+    def _require_linear_room(self, polytope: Polytope) -> None:
+        from deap_ahx.problems.linear import clashes  # which loads much of scipy
+
+        is_fixed = np.isin(polytope.indices, list(self._fixed))
+        bounds = polytope.bounds.pinning(is_fixed, self._bounds(polytope).least)
+        circumstance = ""
+        if self._fixed:
+            circumstance = f" with {', '.join(self.problem.variable_names[i] for i in self._fixed)} fixed as given"
+            clashes.require_solution(polytope, bounds, circumstance)
+        if polytope.conditional.any():
+            drawn = spread_over(self.box, np.random.default_rng(0).random((_PATTERN_DRAWS, len(self.box.low))))
+            inactive = np.isnan(self.problem.x_of(self._with_fixed(drawn))[:, polytope.indices])
+            clashes.require_active_solution(polytope, bounds, np.unique(inactive, axis=0), circumstance)
 
     def _counts(self) -> Floats:
         box, problem = self.box, self.problem

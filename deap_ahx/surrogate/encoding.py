@@ -6,6 +6,7 @@ import numpy as np
 
 from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
+from deap_ahx.problems.space import box_of
 from deap_ahx.surrogate.gaussian_process import Inputs
 
 _MANY_VALUES = 100  # of a discrete variable
@@ -21,8 +22,10 @@ class Encoding:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._low = problem.gene_low
-        widths = problem.gene_up - problem.gene_low
+        box = box_of(problem)
+        self._low = box.low
+        self._up = box.up
+        widths = box.up - box.low
         self._widths = np.where(widths > 0, widths, 1.0)
         self._rounded = problem.integer & ~problem.whole  # whole numbers on a log scale
         self.stretches = np.zeros(problem.n_var)
@@ -82,5 +85,5 @@ class Encoding:
         plain = self._low[i] + self._widths[i] * np.expm1(np.log1p(a) * shares) / a
         plain = np.where(self._problem.whole[i], plain.round(), plain)
         genes = genes.copy()
-        genes[:, i] = plain.clip(self._low[i], self._problem.gene_up[i])
+        genes[:, i] = plain.clip(self._low[i], self._up[i])
         return genes

@@ -65,7 +65,7 @@ class _Operators:
     def __init__(self, problem: Problem, kind: Callable[..., Individual], ahx_options: dict[str, Any]) -> None:
         self._problem, self._kind, self._space = problem, kind, Space(problem)
         self._space.require_room()
-        self.ahx = AHX(problem.gene_low, problem.gene_up, integer=problem.whole, **ahx_options)
+        self.ahx = AHX(self._space.box.low, self._space.box.up, integer=problem.whole, **ahx_options)
         self._whole, self._choices = (np.flatnonzero(flags).tolist() for flags in (problem.whole, problem.unordered))
         self._violations: dict[bytes, float] = {}  # so that `violation` need not run the model again
 

@@ -130,6 +130,36 @@ def test_a_logarithmic_share_is_spread_over_its_decades():
     assert np.histogram(np.log10(x[:, 0]), range(-5, 0))[0] == pytest.approx([200] * 4, rel=0.2)
 
 
+@pytest.mark.parametrize("variable", [Real(0, 1e6), Integer(0, 10**6), Real(0, 1e6, step=0.5)])
+def test_generous_bounds_change_nothing(variable):
+    x = first_designs(dict.fromkeys("abc", variable), [Linear(dict.fromkeys("abc", 1), up=100)], count=500)
+    assert x.mean(axis=0) == pytest.approx([25] * 3, rel=0.15)
+
+
+def test_what_a_fixed_share_leaves_is_spread_however_little():
+    problem = Problem.named(None, dict.fromkeys("abc", Real(0, 1)), minimize="f", input_constraints=[Mixture([*"abc"])])
+    rows = Optimizer(problem, seed=1).suggest(100, fixed={"a": 0.99999})
+    assert np.quantile([row["b"] for row in rows], [0.25, 0.75]) == pytest.approx([2.5e-6, 7.5e-6], abs=1.5e-6)
+
+
+@pytest.mark.parametrize(("algorithm", "budget"), [("auto", 25), ("nsga2", 400)])
+def test_a_trace_is_searched_at_its_own_scale(algorithm, budget):
+    def model(corn, soy, selenium, cobalt):
+        return (1000 * selenium - 2) ** 2 + (1000 * cobalt - 1) ** 2 + (corn / 100 - 0.6) ** 2
+
+    shares = dict.fromkeys(["corn", "soy", "selenium", "cobalt"], Real(0, 100))
+    rules = [Mixture(list(shares), 100), Linear({"selenium": 1, "cobalt": 1}, up=0.005)]
+    problem = Problem.named(model, shares, minimize="f", input_constraints=rules)
+    assert optimize(problem, algorithm=algorithm, pop_size=20, max_evaluations=budget, seed=1).f.min() < 0.05
+
+
+def test_a_few_items_under_a_budget_are_drawn_about_evenly():
+    names = names_of(30)
+    rules = [Mixture(names, 5), Linear({name: 10 + 3.17 * i for i, name in enumerate(names)}, up=120)]
+    x = first_designs(dict.fromkeys(names, Integer(0, 1)), rules, count=200)
+    assert len(np.unique(x, axis=0)) > 95  # even draws from the 197 valid sets would give 126
+
+
 @pytest.mark.parametrize(("algorithm", "budget"), [("auto", 25), ("nsga2", 1000)])
 def test_the_search_reaches_a_corner_and_never_steps_over_a_face(algorithm, budget):
     rules = [Linear({"a": 1, "b": 2}, up=1), Linear({"a": 3, "b": 1}, up=1.5)]
@@ -189,11 +219,13 @@ PLANE = dict.fromkeys("abc", Real(0, 1))
             lambda: [Linear({"a": 1, "b": 1}, up=0.5), Linear({"c": 1}, up=0.9), Linear({"a": 1}, low=0.7)],
             r"^Linear\(\{'a': 1, 'b': 1\}, up=0.5\) and Linear\(\{'a': 1\}, low=0.7\) contradict",
         ),
-        (PLANE, lambda: [Linear({"a": 1, "b": -1}, low=2)], "impossible: its bounds allow sums from -1 to 1"),
+        (PLANE, lambda: [Linear({"a": 1, "b": -1}, low=2)], "impossible: its variables allow sums from -1 to 1"),
         (dict.fromkeys("ab", Integer(0, 9)), lambda: [Linear({"a": 2, "b": 4}, 7, 7)], "impossible: its steps"),
         (dict.fromkeys("abc", Real(0, 0.4)), lambda: [Mixture(list("abc"), at_most=2)], "impossible.*at_most"),
         ({"a": Choice([1, 2])}, lambda: [Linear({"a": 1}, up=1)], "cannot add up a"),
         ({"a": Ordinal([1, 2])}, lambda: [Linear({"a": 1}, up=1)], "cannot add up a"),
+        (PLANE, lambda: [Linear({"a": 1, "b": 1}, up=1), Linear({"a": 1, "b": 1}, low=1 + 1e-8)], "contradict"),
+        (PLANE, lambda: Linear({"a": 1}, low=2), "impossible"),
         (PLANE, lambda: [Linear({"z": 1}, up=1)], "names 'z'"),
         (PLANE, lambda: [Linear({"a": 1})], "at least one end"),
         (PLANE, lambda: [Linear(["a", "b"], up=1)], "weights by name"),
@@ -206,5 +238,19 @@ def test_rules_that_cannot_work_are_refused_at_once(variables, rules, message):
 
 def test_fixed_values_that_leave_no_design_are_refused():
     problem = Problem.named(None, PLANE, minimize="f", input_constraints=[Linear({"a": 1, "b": 1}, up=0.5)])
-    with pytest.raises(ValueError, match=r"impossible with the fixed values: its bounds allow sums from 0\.8"):
+    with pytest.raises(ValueError, match=r"impossible with a fixed as given: its variables allow sums from 0\.8"):
         Optimizer(problem).suggest(fixed={"a": 0.8})
+
+
+EITHER = {"k": Choice(["u", "v"]), "a": Real(0, 1, when={"k": "u"}), "b": Real(0, 1, when={"k": "v"})}
+
+
+def test_rules_that_need_variables_which_are_never_active_together_are_refused():
+    rules = [Linear({"a": 1}, low=0.1), Linear({"a": 1}, up=0.9), Linear({"b": 1}, low=0.1)]
+    with pytest.raises(ValueError, match=r"meets Linear\(\{'a': 1\}, low=0.1\) and Linear\(\{'b'.*counts as 0"):
+        first_designs(EITHER, rules)
+
+
+def test_a_rule_that_takes_an_option_away_says_so():
+    with pytest.warns(UserWarning, match="no design in which a is inactive"):
+        assert not first_designs(EITHER, [Linear({"a": 1}, low=0.1)], count=20)[:, 0].any()

@@ -16,6 +16,8 @@ from deap_ahx.problems.constraints import Linear, Mixture
 from deap_ahx.problems.variables import Choice, Integer, Variable
 
 EXACT = 1e-12  # of the sum of a rule's terms: the error that adding floats may leave
+_NARROWING_PASSES = 10  # each carries a bound one rule further
+_MARGIN = 1e-9  # of a rule's terms, which keeps narrowed bounds clear of rounding errors
 
 
 class Bounds(NamedTuple):
@@ -39,6 +41,7 @@ class Polytope:
         names = [name for name in variables if name in named]
         kinds = [variables[name] for name in names]
         self.indices = np.array([i for i, name in enumerate(variables) if name in named])
+        self.names = names
         self.rules = list(rules)
         self.matrix = np.array([[rule.terms.get(name, 0.0) for name in names] for rule in rules])
         self.low = np.array([-math.inf if rule.low is None else rule.low for rule in rules])
@@ -47,10 +50,12 @@ class Polytope:
 
         ends = np.array([kind.numbers(np.array(kind.gene_bounds, np.float64)) for kind in kinds])
         self.bounds = Bounds(ends[:, 0], ends[:, 1])
-        self.widths = np.where(ends[:, 1] > ends[:, 0], ends[:, 1] - ends[:, 0], 1.0)
         self.steps = np.array([kind.step or float(isinstance(kind, Integer)) for kind in kinds])  # 0 if continuous
         self.logarithmic = np.array([kind.log for kind in kinds])
         self.conditional = np.array([bool(kind.when) for kind in kinds])
+        self.narrowed = self._narrowed_bounds()
+        widths = self.narrowed.most - self.narrowed.least
+        self.widths = np.where(widths > 0, widths, 1.0)
 
     @property
     def limiting(self) -> Ints:
@@ -87,6 +92,31 @@ class Polytope:
         twin.up = self.up[list(kept)]
         twin.at_most = self.at_most[list(kept)]
         return twin
+
+    def or_inactive(self, bounds: Bounds) -> Bounds:
+        """Widened to the 0 of each conditional variable that is not fixed."""
+        optional = self.conditional & (bounds.least < bounds.most)
+        least = np.where(optional, np.minimum(bounds.least, 0), bounds.least)
+        most = np.where(optional, np.maximum(bounds.most, 0), bounds.most)
+        return Bounds(least, most)
+
+    def _narrowed_bounds(self) -> Bounds:
+        """Those that the rules imply, where they take over half of a range away. A trace then has its own scale."""
+        least, most = self.or_inactive(self.bounds)
+        weights = np.where(self.matrix != 0, self.matrix, np.nan)
+        for _ in range(_NARROWING_PASSES):
+            terms = np.sort([self.matrix * least, self.matrix * most], axis=0)  # (2, m, n)
+            others = terms.sum(axis=2, keepdims=True) - terms
+            margin = _MARGIN * np.abs(others) + EXACT * np.abs(terms).sum(axis=2, keepdims=True)
+            ends = np.array([self.low[:, None] - others[1] - margin[1], self.up[:, None] - others[0] + margin[0]])
+            ends = np.sort(ends / weights, axis=0)
+            least = np.fmax(least, np.fmax.reduce(ends[0]))
+            most = np.fmin(most, np.fmin.reduce(ends[1]))
+        least = least.clip(*self.bounds)
+        most = most.clip(*self.bounds)
+        is_range = most - least > 1e3 * _MARGIN * np.abs(most) + 1e3 * EXACT * np.abs(self.bounds).max(axis=0)
+        is_narrower = is_range & (most - least < (self.bounds.most - self.bounds.least) / 2)
+        return Bounds(*np.where(is_narrower, [least, most], self.bounds))
 
 
 def _require_numbers(rule: Linear | Mixture, variables: Mapping[str, Variable]) -> None:

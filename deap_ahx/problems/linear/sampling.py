@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, optimize
 
-from deap_ahx.common.arrays import Floats, row_keys
+from deap_ahx.common.arrays import Flags, Floats, row_keys
 from deap_ahx.problems.linear.halfspaces import Halfspaces, halfspaces_at
 from deap_ahx.problems.linear.mending import without_least_shares
 from deap_ahx.problems.linear.polytope import Bounds, Polytope
@@ -11,10 +11,11 @@ from deap_ahx.problems.linear.polytope import Bounds, Polytope
 _LEAST_STEPS = 40
 _STEPS_A_SQUARED_DIMENSION = 3  # with 1, the ends of 20 ordered positions are not yet spread
 _MOST_STEPS = 10_000
-_WANTED_ROOM = 1e-4  # of a range: so little that every face can have it at once
-_NO_ROOM = 1e-9
+_MOST_MAGNIFICATION = 1e7  # a region that is thinner than one part in so many counts as flat
+_NO_ROOM = 1e-3  # once it is magnified
 _MOST_NEWTON_STEPS = 100
 _CENTRED = 0.1  # Newton's decrement
+_EXCHANGES_A_VARIABLE = 40
 
 
 def spread_within(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats:
@@ -38,13 +39,34 @@ def spread_within(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.
     return np.where(polytope.logarithmic, x, spread).clip(*bounds)
 
 
+def shuffled_on_steps(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats:
+    """Rounding crowds designs onto some of the steps. A random walk, in which two variables take a step, evens that."""
+    stepped = np.flatnonzero((polytope.steps > 0) & ~polytope.logarithmic)
+    origins = bounds.least[:, stepped]
+    steps = polytope.steps[stepped]
+    counts = np.round((x[:, stepped] - origins) / steps)
+    most_counts = np.round((bounds.most[:, stepped] - origins) / steps)
+    rows = np.arange(len(x))
+    x = x.copy()
+    for _ in range(_EXCHANGES_A_VARIABLE * len(stepped)):
+        moved = counts.copy()
+        moved[rows, rng.integers(len(stepped), size=len(x))] += 1
+        moved[rows, rng.integers(len(stepped), size=len(x))] -= 1
+        tried = x.copy()
+        tried[:, stepped] = origins + moved * steps
+        is_valid = ((moved >= 0) & (moved <= most_counts)).all(axis=1) & polytope.allows(tried)
+        counts[is_valid] = moved[is_valid]
+        x[is_valid] = tried[is_valid]
+    return x
+
+
 def _uniform_moves(region: Halfspaces, count: int, rng: np.random.Generator) -> Floats | None:
     """None if the region is empty."""
-    start = _inner_point(region)
-    if start is None:
+    found = _inner_point(region)
+    if found is None:
         return None
+    start, is_equality = found
     room = region.room - region.normals @ start
-    is_equality = room < _NO_ROOM
     basis = linalg.null_space(region.normals[is_equality]) if is_equality.any() else np.eye(len(start))
     if not basis.shape[1]:
         return np.tile(start, (count, 1))
@@ -55,16 +77,22 @@ def _uniform_moves(region: Halfspaces, count: int, rng: np.random.Generator) -> 
     return np.asarray(start + (centre + walked @ axes.T) @ basis.T)
 
 
-def _inner_point(region: Halfspaces) -> Floats | None:
-    """One that lies on no face, except those on which every point lies."""
+def _inner_point(region: Halfspaces) -> tuple[Floats, Flags] | None:
+    """One that lies on no face, except those on which every point lies, and which those are.
+
+    The region is magnified until each other face has a room of 1 (Freund, Roundy and Todd, 1985).
+    """
     count, width = region.normals.shape
     found = optimize.linprog(
-        np.append(np.zeros(width), -np.ones(count)),
-        np.hstack([region.normals, np.eye(count)]),
-        region.room,
-        bounds=[(None, None)] * width + [(0, _WANTED_ROOM)] * count,
+        np.concatenate([np.zeros(width), -np.ones(count), [0.0]]),
+        np.hstack([region.normals, np.eye(count), -region.room[:, None]]),
+        np.zeros(count),
+        bounds=[(None, None)] * width + [(0, 1)] * count + [(1, _MOST_MAGNIFICATION)],
     )
-    return found.x[:width] if found.success else None
+    if not found.success:
+        return None
+    point, room, magnification = np.split(found.x, [width, -1])
+    return point / magnification, room < _NO_ROOM
 
 
 def _analytic_centre(normals: Floats, room: Floats) -> tuple[Floats, Floats]:

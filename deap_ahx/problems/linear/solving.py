@@ -1,9 +1,10 @@
-"""The rules as a mixed-integer program: for what rounding cannot mend, and to find those that clash."""
+"""The rules as a mixed-integer program: for what rounding cannot mend, and to see whether they can be met."""
 
 import numpy as np
 from scipy import optimize
 
 from deap_ahx.common.arrays import Floats
+from deap_ahx.problems.linear.halfspaces import projected
 from deap_ahx.problems.linear.polytope import Bounds, Polytope
 
 _NEAR_ENOUGH = 0.3  # of the least distance, by which a solution may be further
@@ -21,37 +22,14 @@ def solved(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generat
     return np.asarray((origin + units * counts).clip(*bounds))
 
 
-def require_solution(polytope: Polytope, bounds: Bounds, circumstance: str = "") -> None:
-    """Refuse rules that no design can meet, naming some of which none can be spared."""
-    clashing = list(range(len(polytope.rules)))
-    if not _is_impossible(polytope, bounds):
-        return
-    for k in list(clashing):
-        others = [each for each in clashing if each != k]
-        if others and _is_impossible(polytope.with_only(others), bounds):
-            clashing = others
-    names = [f"{polytope.rules[k]!r:.200}" for k in clashing]
-    if len(clashing) > 1:
-        listed = f"{', '.join(names[:-1])} and {names[-1]}"
-        raise ValueError(f"{listed} contradict each other{circumstance}; loosen one of them, or widen the bounds")
-
-    terms = polytope.matrix[clashing[0]] * np.array(bounds)
-    least = terms.min(axis=0).sum()
-    most = terms.max(axis=0).sum()
-    cause = "its steps, or its at_most, allow no such sum; change them"
-    if polytope.up[clashing[0]] < least or polytope.low[clashing[0]] > most:
-        cause = f"its bounds allow sums from {least:g} to {most:g}; widen them"
-    raise ValueError(f"{names[0]} is impossible{circumstance}: {cause}")
-
-
-def _is_impossible(polytope: Polytope, bounds: Bounds) -> bool:
-    """A conditional variable may be 0 as well, so it is taken as continuous from there."""
-    optional = polytope.conditional & (bounds.least < bounds.most)
-    least = np.where(optional, np.minimum(bounds.least, 0), bounds.least)
-    most = np.where(optional, np.maximum(bounds.most, 0), bounds.most)
-    relaxed = polytope.with_only(range(len(polytope.rules)))
-    relaxed.steps = np.where(optional, 0.0, polytope.steps)
-    return bool(_solution(relaxed, least, Bounds(least, most), np.zeros(len(least)))[0].status == _INFEASIBLE)
+def is_impossible(polytope: Polytope, bounds: Bounds) -> bool:
+    found, origin, units = _solution(polytope, bounds.least, bounds, np.zeros(len(bounds.least)))
+    if found.x is None:
+        return bool(found.status == _INFEASIBLE)
+    x = (origin + units * found.x[: len(origin)]).clip(*bounds)
+    sums_only = polytope.with_only(range(len(polytope.rules)))
+    sums_only.at_most = np.full(len(polytope.rules), len(x))
+    return not any(sums_only.allows(np.array([x, projected(polytope, x, bounds)])))  # the solver overlooks a small clash
 
 
 def _solution(
