@@ -76,8 +76,9 @@ class Round:
         is_new = self._is_new(candidates.inputs.u)
         picks = []
         while True:
-            if is_stalled and self._rng.random() < effort.scouts:
-                pick = self._scout()
+            scout = self._scout() if is_stalled and self._rng.random() < effort.scouts else None
+            if scout is not None:
+                pick = scout
             elif not is_new.any() or self._rng.random() < plain_share:
                 pick = self._valid(self._breeder.children(members, 1, self._encoding, self._rng))
             else:
@@ -151,8 +152,8 @@ class Round:
         members = Scored(pool, np.column_stack([-scores, np.zeros(len(pool))]))
         return self._best_bred(members, evaluate, generations)
 
-    def _scout(self) -> Floats:
-        """The design that could be best in one objective, however poor it is expected to be in the others."""
+    def _scout(self) -> Floats | None:
+        """The design that could be best in one objective, however poor in the others. None if it is hopeless."""
         surrogate = self._surrogate
         model = surrogate.objectives[self._rng.integers(len(surrogate.objectives))]
         option = _neglected_option(surrogate.observations.genes, self._space.box, self._rng)
@@ -165,7 +166,8 @@ class Round:
             hopelessness = (np.log(_LEAST_CHANCE) - surrogate.log_feasibility(inputs)).clip(0)
             return Scored(genes, np.column_stack([lower_bound, hopelessness + ~self._is_new(inputs.u)]))
 
-        return self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
+        scout = self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
+        return None if evaluate(scout).values[0, -1] else scout
 
     def _best_bred(self, members: Scored, evaluate: Evaluate, generations: int) -> Floats:
         everyone = self._breeder.run(members, evaluate, generations, self._encoding, self._rng)

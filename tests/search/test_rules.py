@@ -95,12 +95,14 @@ def test_the_edge_of_a_failing_region_is_a_last_resort():
 
 
 def test_a_restart_finds_the_noise_that_an_exact_fit_has_missed():
-    x = rng().random((60, 1))
-    data = models.TrainingData(x, x[:, 0] + rng().normal(0, 0.2, 60))
-    encoding = Encoding(Problem(None, 0, 1, n_var=1))
+    generator = rng()
+    x = generator.random((30, 3))
+    data = models.TrainingData(x, x[:, 0] + generator.normal(0, 0.2, 30))
+    encoding = Encoding(Problem(None, 0, 1, n_var=3))
     stuck = models.first_guess(encoding)
-    stuck.hyperparameters[[0, -1]] = np.log(0.02), EXACT - 6
-    assert models.fit_with_restart(data, encoding.inputs(x), stuck, 2).parameters.hyperparameters[-1] > np.log(0.01)
+    stuck.hyperparameters[:3] = np.log(0.02)
+    stuck.hyperparameters[-1] = EXACT
+    assert models.fit_with_restart(data, encoding.inputs(x), stuck, 12).parameters.hyperparameters[-1] > np.log(0.01)
 
 
 def frames(promised):
@@ -178,3 +180,12 @@ def test_scouts_come_back_to_an_option_that_looked_poor():
     problem = Problem.named(None, variables, minimize="loss")
     kinds = [Optimizer(problem, algorithm="auto", trials=rows, seed=seed).suggest()[0]["kind"] for seed in range(12)]
     assert 2 <= kinds.count("fussy") <= 8
+
+
+def test_but_not_to_one_that_always_fails():
+    variables = {"kind": Choice(["sound", "broken"]), "a": Real(0, 1)}
+    rows = [{"kind": "sound", "a": a, "loss": 1 + (a - 0.5) ** 2} for a in np.linspace(0, 1, 15)]
+    rows += [{"kind": "broken", "a": a, "state": "failed"} for a in np.linspace(0, 1, 5)]
+    problem = Problem.named(None, variables, minimize="loss")
+    kinds = {Optimizer(problem, algorithm="auto", trials=rows, seed=seed).suggest()[0]["kind"] for seed in range(12)}
+    assert kinds == {"sound"}
