@@ -160,7 +160,7 @@ class Table:
     def without_rows(self, rows: Ints) -> "Table":
         if not len(rows):
             return self
-        kept = np.delete(np.arange(len(self)), rows)
+        kept = np.delete(np.arange(len(self)), rows).tolist()
         columns = [each[kept] if isinstance(each, np.ndarray) else [each[i] for i in kept] for each in self.cells]
         return replace(self, cells=columns, lines=np.asarray(self.lines)[kept], run_sizes=[len(kept)])
 

@@ -24,7 +24,7 @@ def mended(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generat
         x = _projected(polytope, x, narrowed.pinning(stepped, x))
 
     has_no_solution: set[bytes] = set()
-    for row in np.flatnonzero(~polytope.allows(x)):
+    for row in np.flatnonzero(~polytope.allows(x)).tolist():
         its_bounds = bounds.take(row)
         key = np.array(its_bounds).tobytes()
         solution = None if key in has_no_solution else solved(polytope, start[row], its_bounds, rng)
@@ -53,7 +53,7 @@ def without_least_shares(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.
 
 def _projected(polytope: Polytope, x: Floats, bounds: Bounds) -> Floats:
     x = x.copy()
-    for row in np.flatnonzero(_breaks_a_sum(polytope, x)):
+    for row in np.flatnonzero(_breaks_a_sum(polytope, x)).tolist():
         x[row] = projected(polytope, x[row], bounds.take(row))
     return x
 
