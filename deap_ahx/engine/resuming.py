@@ -122,16 +122,26 @@ def _require_same_model(run: Run, path: Path, policy: Policy) -> None:
     early = early.where(on_steps) if problem.repair is None else early
     if not len(early):
         return
-    genes, then = problem.genes_of(early.x[-1:])[0], early.values[-1]
-
-    def agree(a: Floats, b: Floats) -> bool:
-        if run.summed:
-            a, b = (np.append(each[: problem.n_obj], each[problem.n_obj :].clip(0).sum()) for each in (a, b))
-        return bool(np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True))
-
+    genes = problem.genes_of(early.x[-1:])[0]
     with Evaluator(problem, policy.for_one_design(), run.settings.seed) as evaluator:
-        if agree(now := evaluator.values_of(genes), then):
+        now = evaluator.outputs_of(genes)
+        changes = _changes(run, early.outputs[-1], now)
+        if not changes:
             return
-        if agree(evaluator.values_of(genes), now):
-            raise _other_problem(path, f"a design scored {then} then, and {now} now")
+        if not _changes(run, now, evaluator.outputs_of(genes)):
+            listed = "; ".join(f"{name} was {old:.12g} and is now {new:.12g}" for name, (old, new) in changes.items())
+            if evaluator.last_error:
+                listed = f"it now fails with {evaluator.last_error}"
+            raise _other_problem(path, f"the model has changed, since for a stored design {listed}")
     warn(f"the model is noisy, so {path} resumes unchecked; give Problem a version= to tell its forms apart")
+
+
+def _changes(run: Run, then: Floats, now: Floats) -> dict[str, Floats]:
+    """Both values of each output that differs. Of a limited one, an old table may hold only the excess."""
+    outcomes = run.problem.outcomes
+    both = outcomes.with_excesses(np.array([then, now]))
+    pairs = {outcomes.columns[k]: both[:, k] for k in outcomes.modelled(then[None])}
+    if run.summed:
+        pairs = {name: pairs[name] for name in outcomes.objectives}
+        pairs["the violation"] = outcomes.values(both)[:, outcomes.n_obj :].clip(0).sum(axis=1)
+    return {name: pair for name, pair in pairs.items() if not np.allclose(pair, pair[1], 1e-9, 0, equal_nan=True)}

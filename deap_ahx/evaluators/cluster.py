@@ -16,7 +16,8 @@ from deap_ahx.evaluators.serialisation import serialise
 from deap_ahx.evaluators.workers import Failed, Outcome, Task
 from deap_ahx.problems.problem import Problem
 
-_diverting = threading.Lock()
+_diverting = threading.RLock()
+_diversions: dict[str, "_Diversion"] = {}  # by the name of the stream
 
 
 def is_dask(workers: Any) -> bool:
@@ -28,11 +29,15 @@ def _process() -> tuple[str, int]:
 
 
 class _Diversion(io.StringIO):
-    """Stands in for a worker's stream while any of our evaluations runs there."""
+    """Stands in for a worker's stream while any of our evaluations runs there.
+
+    A logging handler keeps the stream that it was made with, so there is one for good, which passes other text on.
+    """
 
     def __init__(self, original: Any) -> None:
         super().__init__()
-        self.original, self.users = original, 0
+        self.original = original
+        self.users = 0
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.original, name)
@@ -40,20 +45,29 @@ class _Diversion(io.StringIO):
     def fileno(self) -> int:
         return int(self.original.fileno())
 
+    def write(self, text: str) -> int:
+        with _diverting:
+            if self.users:
+                return super().write(text)
+        return int(self.original.write(text))
+
 
 @contextlib.contextmanager
 def _diverted(name: str, texts: dict[str, str]) -> Iterator[None]:
     with _diverting:
-        if not isinstance(stream := getattr(sys, name), _Diversion):
-            setattr(sys, name, stream := _Diversion(stream))
+        stream = _diversions.setdefault(name, _Diversion(None))
+        if getattr(sys, name) is not stream and not stream.users:
+            stream.original = getattr(sys, name)
+        setattr(sys, name, stream)
         stream.users += 1
     try:
         yield
     finally:
         with _diverting:
-            texts[name], stream.users = stream.getvalue(), stream.users - 1
+            texts[name] = stream.getvalue()
             stream.seek(0)
             stream.truncate()
+            stream.users -= 1
             if not stream.users:
                 setattr(sys, name, stream.original)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from deap_ahx.common.arrays import Floats
 from deap_ahx.common.interrupts import Interrupts
+from deap_ahx.common.reasons import captured_output
 from deap_ahx.evaluators.policy import Policy
 from deap_ahx.evaluators.serialisation import Lost
 from deap_ahx.evaluators.workers import Failed, Measured, Task
@@ -78,13 +79,13 @@ class Evaluator:
         self._pending -= len(self.workers.withdraw())
         self._queue.clear()
 
-    def values_of(self, x: Floats) -> Floats:
+    def outputs_of(self, x: Floats) -> Floats:
         """One evaluation aside from the run's."""
         self._asides += 1
         self.add(-self._asides, x)
         while True:
             for _, measured in list(self.collect()):
-                return self._problem.outcomes.values(measured.outputs[None])[0]
+                return measured.outputs
 
     def _task(self, number: int, x: Floats) -> Task:
         return Task(number, x, (self._seed, _MODEL_STREAM, number % 2**64))
@@ -100,7 +101,7 @@ class Evaluator:
     def _judge(self, task: Task, failed: Failed) -> Measured | None:
         """Queue another attempt, count the design as failed, or end the run."""
         error = failed.error
-        self.last_error = repr(error)
+        self.last_error = failed.reason
         self._attempts[task.number] += 1
         design_at_fault = not isinstance(error, WrongValues | Lost)
         if design_at_fault and self._attempts[task.number] <= self._policy.retries:
@@ -111,6 +112,8 @@ class Evaluator:
         if design_at_fault and self._policy.on_error == "fail":
             return Measured(self._problem.outcomes.blank(1)[0], seconds=failed.seconds, reason=failed.reason)
         if design_at_fault:
+            for end in captured_output(error):
+                add_note(error, f"The end of the program's {end}")
             add_note(error, f"The design was {np.array2string(task.x, threshold=40, max_line_width=10**6)}.")
         self._fatal = self._fatal or error
         self.wind_down()

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from deap_ahx.common.arrays import Floats
+from deap_ahx.common.reasons import reason_of
 from deap_ahx.evaluators.serialisation import deserialise_error, serialise_error
 from deap_ahx.problems.problem import Problem, Seed
 
 PATIENCE = 0.1  # seconds that `collect` may wait, so that signals and clocks are noticed
-_LONGEST_REASON = 500  # characters
 
 
 class Task(NamedTuple):
@@ -38,18 +38,18 @@ class Failed:
 
     error: BaseException
     seconds: float = math.nan
+    reason_in_worker: str | None = None  # where the error still had its cause
 
     @property
     def reason(self) -> str:
-        line = f"{type(self.error).__name__}: {' '.join(str(self.error).split())}".removesuffix(": ")
-        return line[:_LONGEST_REASON].encode(errors="backslashreplace").decode()
+        return self.reason_in_worker or reason_of(self.error)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (serialise_error(self.error), self.seconds)
+        return _arrived, (serialise_error(self.error), self.seconds, self.reason)
 
 
-def _arrived(error: bytes, seconds: float) -> Failed:
-    return Failed(deserialise_error(error), seconds)
+def _arrived(error: bytes, seconds: float, reason: str) -> Failed:
+    return Failed(deserialise_error(error), seconds, reason)
 
 
 Outcome = tuple[Task, Measured | Failed]

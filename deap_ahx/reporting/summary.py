@@ -3,10 +3,15 @@
 import html
 from typing import TYPE_CHECKING
 
+from deap_ahx.common.reasons import abridged
+
 if TYPE_CHECKING:
     from deap_ahx.reporting.result import Result
 
-_SHOWN_DESIGNS, _SHOWN_VARIABLES, _SHOWN_REASONS = 5, 8, 4
+_SHOWN_DESIGNS = 5
+_SHOWN_VARIABLES = 8
+_SHOWN_REASONS = 4
+_SHOWN_LETTERS = 300  # of a reason
 _FEW_GENERATIONS = 20
 _ENDINGS = {
     "seconds": "out of time",
@@ -29,8 +34,8 @@ def as_text(result: "Result") -> str:
         if len(column):
             doubt = f", estimated with standard errors up to {errors.max():.2g}" if errors.max() > 0 else ""
             lines.append(f"{name}: {column.min():.5g} to {column.max():.5g}{doubt}")
-    reasons = result.trials.failure_reasons().most_common()
-    lines += [f"{count:,} failed: {reason:.200}" for reason, count in reasons[:_SHOWN_REASONS]]
+    reasons = result.trials.failure_reasons()
+    lines += [f"{count:,} failed: {abridged(reason, _SHOWN_LETTERS)}" for reason, count in reasons[:_SHOWN_REASONS]]
     if others := reasons[_SHOWN_REASONS:]:
         lines.append(f"{sum(count for _, count in others):,} failed for other reasons, which `trials` lists")
     if result.stopped_by and result.generations is not None and result.generations < _FEW_GENERATIONS:

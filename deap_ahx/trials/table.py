@@ -1,7 +1,6 @@
 """The table of trials: the one record of a campaign, from which all else derives."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Any, NamedTuple, Self
@@ -10,6 +9,7 @@ import numpy as np
 
 from deap_ahx.common import defaults
 from deap_ahx.common.arrays import Floats
+from deap_ahx.common.reasons import Group, grouped
 from deap_ahx.problems.problem import Problem
 from deap_ahx.storage import journal, pickles
 from deap_ahx.storage.legacy import pickles as legacy
@@ -232,9 +232,9 @@ class Trials:
             reasons[i] = reasons[i] or _evident_reason(rows[i : i + 1])
         return reasons
 
-    def failure_reasons(self) -> Counter[str]:
+    def failure_reasons(self) -> list[Group]:
         log = self.store.log.rows()
-        return Counter(filter(None, self.reasons_of(log[np.flatnonzero(log.info["state"] == FAILED)].in_order())))
+        return grouped(filter(None, self.reasons_of(log[np.flatnonzero(log.info["state"] == FAILED)].in_order())))
 
     def snapshot(self) -> Self:
         """A copy that the run does not change."""

@@ -1,5 +1,6 @@
 """Clusters that grow and shrink, queues for workers, and how workers end."""
 
+import logging
 import multiprocessing
 import os
 import subprocess
@@ -130,3 +131,17 @@ def test_as_on_windows_few_handles_are_waited_for_at_once(monkeypatch):
         processes, "wait", lambda handles, seconds: counts.append(len(handles)) or wait(handles, seconds)
     )
     assert optimize(toy(lambda x: x[:2]), workers=3, **SMALL).evaluations == 30 and max(counts) == 2
+
+
+def test_a_handler_that_the_model_has_made_logs_from_every_evaluation(capsys):
+    def model(x):
+        log = logging.getLogger("solver")
+        if not log.handlers:
+            log.addHandler(logging.StreamHandler())
+        log.warning("no convergence")
+        return x[0], 1 - x[0]
+
+    options = LOCAL | {"processes": True, "n_workers": 1}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        optimize(toy(model), workers=client, **SMALL)
+    assert capsys.readouterr().err.count("no convergence") == 30

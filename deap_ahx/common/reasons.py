@@ -1,0 +1,68 @@
+"""Why an evaluation failed, as one line of plain text, and which such reasons are the same."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_LONGEST_MESSAGE = 500  # characters of the error itself
+_LAST_LINES = 8  # of each stream that was captured from a program
+_LONGEST_OUTPUT = 500  # characters of those
+_DEEPEST_CAUSE = 5
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_PATH = re.compile(r"\S*[/\\]\S*|\btmp\w+")
+_IDENTIFIER = re.compile(r"\b0x[0-9a-f]+|\b(?=[a-f]*\d)[0-9a-f]{8,}(-[0-9a-f]{4,})*\b", re.IGNORECASE)
+_NUMBER = re.compile(r"(?<!\w)\d[\d.]*([eE][-+]?\d+)?")
+_WORD = re.compile(r"\b[^\W\d_]{1,2}\d{1,3}\b|[^\W\d_]+")  # f2 and R12 are names, but job17 is a job
+
+
+class Group(NamedTuple):
+    reason: str  # the first of them
+    size: int
+
+
+def reason_of(error: BaseException) -> str:
+    message = _plain(f"{type(error).__name__}: {error}").removesuffix(":")
+    return message[:_LONGEST_MESSAGE] + "".join(f" [{end}]" for end in captured_output(error))
+
+
+def captured_output(error: BaseException) -> list[str]:
+    """The ends of what a program printed, if this error or its cause holds that, as those of `subprocess` do."""
+    cause: BaseException | None = error
+    for _ in range(_DEEPEST_CAUSE):
+        ends = {name: _end_of(getattr(cause, name, None)) for name in ("stdout", "stderr")}
+        if cause is None or any(ends.values()):
+            break
+        cause = cause.__cause__ or cause.__context__
+    return [f"{name}: {end}" for name, end in ends.items() if end]
+
+
+def grouped(reasons: Iterable[str]) -> list[Group]:
+    """Reasons that differ only in paths or numbers form one group. The largest comes first."""
+    groups: dict[str, Group] = {}
+    for reason, count in Counter(reasons).items():
+        words = " ".join(_WORD.findall(_NUMBER.sub(" ", _IDENTIFIER.sub(" ", _PATH.sub(" ", reason)))))
+        first, size = groups.get(words, (reason, 0))
+        groups[words] = Group(first, size + count)
+    return sorted(groups.values(), key=lambda group: -group.size)
+
+
+def abridged(reason: str, length: int) -> str:
+    """Its start names the error, and its end often has the cause."""
+    if len(reason) <= length:
+        return reason
+    return f"{reason[: length // 3]} ... {reason[length // 3 - length :]}"
+
+
+def _end_of(output: object) -> str:
+    if isinstance(output, bytes):
+        output = output.decode(errors="replace")
+    if not isinstance(output, str):
+        return ""
+    lines = filter(None, map(_plain, output[-100 * _LONGEST_OUTPUT :].splitlines()))
+    return " | ".join([*lines][-_LAST_LINES:])[-_LONGEST_OUTPUT:]
+
+
+def _plain(text: str) -> str:
+    text = _COLOUR.sub("", text).encode(errors="backslashreplace").decode()
+    return " ".join("".join(each if each.isprintable() else " " for each in text).split())

@@ -1,0 +1,66 @@
+"""What is kept of a failure, and how failures are grouped."""
+
+import subprocess
+
+import pytest
+
+from deap_ahx import Problem, Real, optimize
+from deap_ahx.common.reasons import grouped, reason_of
+
+SCRIPT = r"seq 5000; printf '\033[31mError: unknown subckt \377\033[0m\n' >&2; exit 1"
+
+
+def program(r):
+    subprocess.run(["sh", "-c", SCRIPT, f"/tmp/run-{r}/deck.cir"], capture_output=True, check=True)
+
+
+def wrapped(r):
+    try:
+        program(r)
+    except subprocess.CalledProcessError as error:
+        raise RuntimeError("the simulation failed") from error
+
+
+@pytest.mark.parametrize(("model", "workers"), [(program, 1), (wrapped, 1), (wrapped, 2)])
+def test_a_reason_keeps_the_end_of_the_programs_output_and_one_cause_is_one_group(model, workers):
+    problem = Problem.named(model, {"r": Real(0, 1)}, minimize="f")
+    with pytest.warns(UserWarning, match="all 5 evaluations failed.*unknown subckt"):
+        result = optimize(problem, algorithm="auto", max_evaluations=5, on_error="fail", workers=workers, seed=1)
+    assert result.trials[0]["reason"].endswith("4999 | 5000] [stderr: Error: unknown subckt \ufffd]")
+    assert "unknown subckt" in str(result).partition("5 failed: ")[2]
+
+
+def test_an_error_that_ends_the_run_shows_it_too():
+    with pytest.raises(subprocess.CalledProcessError, match="program's stderr: Error: unknown subckt"):
+        optimize(Problem.named(program, {"r": Real(0, 1)}, minimize="f"), algorithm="auto", max_evaluations=5)
+
+
+def test_a_reason_has_a_greatest_length():
+    error = subprocess.CalledProcessError(1, "x" * 9999, "y" * 10**6, "z" * 10**6)
+    assert len(reason_of(error)) < 1600
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_one_group"),
+    [
+        ("no file '/tmp/ab_c/x.cir'", "no file '/var/zq/y.cir'", True),
+        (r"C:\Temp\abc is locked", r"C:\Temp\xyz is locked", True),
+        ("step 1.5e-09 too small at t=3s", "step -2 too small at t=41.7s", True),
+        ("job17 died in tmpa8_x", "job203 died in tmpqq1z", True),
+        ("<Mesh at 0x7fa3> of 9f86d081884c", "<Mesh at 0x10be> of 60303ae22b99", True),
+        ("f1 is NaN", "f2 is NaN", False),
+        ("stderr: singular matrix", "stderr: unknown subckt", False),
+    ],
+)
+def test_reasons_that_differ_only_in_paths_or_numbers_are_one(first, second, is_one_group):
+    assert (grouped([first, second]) == [(first, 2)]) == is_one_group
+
+
+def test_the_refusal_of_a_changed_model_names_each_output_that_differs(tmp_path):
+    def run(**outputs):
+        problem = Problem.named(lambda r: outputs, {"r": Real(0, 1)}, minimize=["a", "b"], limits={"fc": (950, 1050)})
+        optimize(problem, algorithm="auto", max_evaluations=4, checkpoint=tmp_path / "run", seed=1)
+
+    run(a=1, b=2, fc=990)
+    with pytest.raises(ValueError, match=r"design b was 2 and is now 3; fc was 990 and is now 1010[^;]"):
+        run(a=1, b=3, fc=1010)
