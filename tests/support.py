@@ -127,3 +127,24 @@ def over(pairs):
 def bar(a, b, c, d):
     """The model of the pickled toolbox, which finds it by this name."""
     return {"cost": a + len(c), "mass": b - a, "sag": d}
+
+
+def random_table(seed, restated=0):
+    """The result of random trials with many ties. Each `restated` has its own units, directions and order of goals."""
+    from deap_ahx import Choice, Integer, Optimizer
+
+    rng = np.random.default_rng(seed)
+    names = ["a", "b", "c", "d"][: 2 + seed % 3]
+    points = rng.dirichlet([0.7] * len(names), 30) * rng.uniform(1, 1.5, (30, 1))
+    points = points.round(1 + seed % 2)
+    other = np.random.default_rng(restated)
+    factors = other.choice([-1, 1], len(names)) * 10 ** other.uniform(-15, 15, len(names))
+    rows = [
+        {"n": n, "kind": ["even", "odd"][n % 2], **dict(zip(names, factors * point, strict=True))}
+        for n, point in enumerate(points)
+    ]
+    goals = {"minimize": [], "maximize": []}
+    for k in other.permutation(len(names)):
+        goals["minimize" if factors[k] > 0 else "maximize"].append(names[k])
+    problem = Problem.named(None, {"n": Integer(0, 29), "kind": Choice(["even", "odd"])}, **goals)
+    return Optimizer(problem, algorithm="auto", trials=rows).result()

@@ -1,15 +1,15 @@
-"""Choosing among the points of a front. Objectives are minimised, unless a function says otherwise."""
+"""Choosing among the points of a front. Objectives are minimised. page/choosing.js has the same compromise."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from deap_ahx.common import checks
 from deap_ahx.common.arrays import Floats, Ints
+from deap_ahx.pareto.indicators import non_dominated
 from deap_ahx.problems.outputs import labelled
-from deap_ahx.problems.problem import Problem
 
+LOPSIDED = 5.0  # times what it loses, from which a design's gain over another leaves no doubt
 _DIGITS = 9  # to which shortfalls are compared, so that the rounding of a change of units settles no tie
 
 
@@ -21,41 +21,49 @@ def shortfalls(f: Floats, scale: Floats | None = None) -> Floats:
     return (f - scale.min(axis=0)) / np.where(widths > 0, widths, 1.0)
 
 
+def contenders(f: Floats, weights: Floats) -> Ints:
+    """The rows of a front over which no other gains much for little loss (alpha-dominance; Ikeda et al., 2001).
+
+    An end that is set aside no longer stretches its range, which may show up others. Unequal weights allow more.
+    """
+    f = f[:, weights > 0]
+    weights = weights[weights > 0]
+    ratio = LOPSIDED * weights.max() / weights.min()
+    rows = np.arange(len(f))
+    while True:
+        scaled = shortfalls(f[rows])
+        tilted = scaled + scaled.sum(axis=1, keepdims=True) / (ratio - 1)
+        stays = non_dominated(tilted.round(_DIGITS))
+        if stays.all():
+            return rows
+        rows = rows[stays]
+
+
 def compromise(f: Floats, weights: Floats, tried: Floats) -> int:
-    """The row whose worst weighted shortfall is least.
+    """The contender whose worst weighted shortfall is least, on the scale of the whole front.
 
     The ends of a front always tie on their own scale. The ranges of all that was `tried` settle that, since no order
-    of rows or objectives changes them.
+    of rows or objectives changes them. If they cannot, the first row wins.
     """
-    scaled = shortfalls(f)
+    rows = contenders(f, weights)
+    scaled = shortfalls(f)[rows]
     worst = (weights * scaled).max(axis=1)
     total = scaled.sum(axis=1)
-    total_among_all = shortfalls(f, np.vstack([f, tried])).sum(axis=1)
-    return int(np.lexsort(np.round([total_among_all, total, worst], _DIGITS))[0])
+    total_among_all = shortfalls(f[rows], np.vstack([f, tried])).sum(axis=1)
+    return int(rows[np.lexsort(np.round([total_among_all, total, worst], _DIGITS))[0]])
 
 
-def chosen_row(problem: Problem, outputs: Floats, tried: Floats, weights: Any, limits: Mapping[str, Any] | None) -> int:
-    """The compromise among objectives in the user's units, by the user's weights and limits."""
-    f = problem.outcomes.objectives_of(outputs)
-    if not len(f):
-        raise ValueError("there is no design to choose from, since no trial is complete")
-    names = problem.objective_names
-    for option, given in ("weights", weights), ("limits", limits):
-        if unknown := [name for name in labelled(given) or () if name not in names]:
-            raise ValueError(f"{option} names {unknown[0]!r}, but the objectives are {', '.join(names)}")
-    listed = weights if (named := labelled(weights)) is None else [named.get(name, 1.0) for name in names]
-    shares = checks.one_each("weights", 1.0 if listed is None else listed, problem.n_obj, "objective")
+def checked_weights(weights: Any, names: tuple[str, ...]) -> Floats:
+    """One for each of the objectives' `names`, of which the largest is 1."""
+    listed = 1.0 if weights is None else weights
+    if (named := labelled(weights)) is not None:
+        if unknown := [name for name in named if name not in names]:
+            raise ValueError(f"weights names {unknown[0]!r}, but the objectives are {', '.join(names)}")
+        listed = [named.get(name, 1.0) for name in names]
+    shares = checks.one_each("weights", listed, len(names), "objective")
     if not (np.isfinite(shares).all() and shares.min() >= 0 and shares.max() > 0):
         raise ValueError(f"weights must be finite, not negative and not all zero, not {weights!r}")
-    allowed = np.ones(len(f), np.bool_)
-    for name, ends in (limits or {}).items():
-        (low, up), values = checks.limit(name, ends), outputs[:, names.index(name)]
-        reach = values[allowed]
-        allowed &= (low is None or values >= low) & (up is None or values <= up)
-        if not allowed.any():
-            raise ValueError(f"no design has {name} within {ends}; the others leave {reach.min():g} to {reach.max():g}")
-    row = compromise(f[allowed] * problem.signs, shares / shares.max(), tried * problem.signs)
-    return int(np.flatnonzero(allowed)[row])
+    return np.asarray(shares / shares.max())
 
 
 def spread_places(f: Floats, count: int) -> Ints:

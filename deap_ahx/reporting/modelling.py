@@ -28,10 +28,11 @@ _MOST_CONSIDERED = 20_000  # rows of a long run, from which those are chosen
 class TrialModel:
     """Its outputs, whose `names` it has, are those of the objectives and then the noisy limited ones.
 
+    If some `outputs` are given, by index, it has just those.
     Each learns from all trials that have it, whatever their state, except withdrawn ones and penalties.
     """
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: Trials, outputs: list[int] | None = None) -> None:
         rows = trials.rows_and_archive().inside().in_order()
         rows = rows.where(rows.measured.any(axis=1) & ~rows.withdrawn)
         self._rows = rows = rows[evenly(len(rows), _MOST_CONSIDERED)]
@@ -44,12 +45,14 @@ class TrialModel:
 
         outcomes = rows.outcomes
         noisy_names = trials.problem.noisy_names
-        self._outputs = [k for k, name in enumerate(outcomes.names) if k < problem.n_obj or name in noisy_names]
+        usual = [k for k, name in enumerate(outcomes.names) if k < problem.n_obj or name in noisy_names]
+        self._outputs = outputs or usual
         self.names = [outcomes.names[k] for k in self._outputs]
         self._noisy = np.array([name in noisy_names for name in self.names])
         self._columns = np.array(outcomes.modelled(rows.outputs[self._is_complete]))[self._outputs]
-        self._signs = np.append(problem.signs, np.ones(len(self.names) - problem.n_obj))
+        self._signs = np.append(problem.signs, np.ones(len(outcomes.names) - problem.n_obj))[self._outputs]
 
+        self.is_excess = self._columns != self._outputs  # for which an old table has no readings
         self._readings = outcomes.with_excesses(rows.outputs)[:, self._columns] * self._signs
         self._readings = _finite(self._readings, self._is_complete)
         self._penalties = penalty_cells(rows, problem.unordered)
@@ -136,7 +139,7 @@ class TrialModel:
             rows = rows[is_whole]
         first = rows[: _MOST_ROWS // 6]  # which are the most widely spread
         spread = np.union1d(first, rows[evenly(len(rows), _MOST_ROWS // 3)])
-        if not self.problem.noisy:
+        if not self._noisy.any():
             return spread
         return np.union1d(spread, self._promising(rows, spread))
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -18,14 +17,15 @@ from deap_ahx.pareto.indicators import best_places
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.rounding import counts_as_run
 from deap_ahx.reporting import summary
-from deap_ahx.reporting.choosing import chosen_row, spread_places
+from deap_ahx.reporting.choosing import spread_places
 from deap_ahx.reporting.page import write_page
 from deap_ahx.reporting.page.contents import of_trials
+from deap_ahx.reporting.picking import picked
 from deap_ahx.reporting.plots import plot_front
 from deap_ahx.storage import journal, pickles
 from deap_ahx.storage.legacy import pickles as legacy
 from deap_ahx.tables.writing import write_columns
-from deap_ahx.trials.columns import all_columns, extra_names, output_columns
+from deap_ahx.trials.columns import all_columns, designs_of, output_columns, shown_outputs
 from deap_ahx.trials.history import Snapshot
 from deap_ahx.trials.log import RESERVED, Log
 from deap_ahx.trials.rows import Rows, Saved, joined
@@ -117,16 +117,7 @@ class Result:
     @functools.cached_property
     def designs(self) -> list[dict[str, Any]]:
         """For each row of `x`, its active variables, objectives, limited outputs and extras by name."""
-        rows = self.rows
-        outputs = {name: column.tolist() for name, column in self._shown_outputs().items()}
-        shown = extra_names(self.problem, rows)
-        designs = []
-        for i, extras in enumerate(rows.all_extras()):
-            design = self.problem.design_at(rows.x[i])
-            design |= {name: column[i] for name, column in outputs.items() if not math.isnan(column[i])}
-            design |= {shown[name]: cell for name, cell in (extras or {}).items()}
-            designs.append(design)
-        return designs
+        return designs_of(self.problem, self.rows)
 
     @functools.cached_property
     def archive(self) -> "Result":
@@ -155,26 +146,34 @@ class Result:
         >>> from deap_ahx import optimize
         >>> x, f = optimize("zdt1", max_evaluations=1000, seed=1).best()
         """
-        row = self._chosen_row(weights, limits)
-        return self.x[row].copy(), self.f[row].copy()
+        row = picked(self.problem, self.rows, self._tried, weights, limits)
+        return row.x[0].copy(), row.values[0, : self.problem.n_obj].copy()
 
-    def best_design(self, weights: Weights = None, *, limits: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    def best_design(
+        self, weights: Weights = None, *, limits: Mapping[str, Any] | None = None, outputs: bool = True
+    ) -> dict[str, Any]:
         """The best compromise, with its variables and outputs by name.
 
-        Each objective is scaled to the front's range, and the design whose worst objective is nearest to its best
-        value wins.
+        It sets a design aside if another gains five times as much as it loses, as shares of the front's ranges. Of the
+        rest, the one whose worst objective is nearest to its best value wins.
 
         Args:
             weights: A larger weight makes an objective matter more. Give one for each objective, or some by name,
                 in which case the others are 1.
-            limits: Such as `{"cost": (None, 5)}`. Designs beyond them are left out before the scaling.
+            limits: On any outputs or variables, such as `{"cost": (None, 5), "alloy": "tin"}`. A number takes
+                `(least, most)` or one value, and a choice takes an option or a list of them. The design is then the
+                best of all feasible trials that meet these, and need not be on the front.
+            outputs: False gives only the variables, ready to pass to the model.
 
         >>> from deap_ahx import optimize
         >>> result = optimize("zdt1", max_evaluations=1000, seed=1)
         >>> result.best_design({"f1": 3})["f1"] <= result.best_design()["f1"]
         True
         """
-        return dict(self.designs[self._chosen_row(weights, limits)])
+        row = picked(self.problem, self.rows, self._tried, weights, limits)
+        if checks.flag("outputs", outputs):
+            return designs_of(self.problem, row)[0]
+        return self.problem.design_at(row.x[0])
 
     def spread(self, k: int) -> "Result":
         """The same result with `k` designs that stand for its front, the best in each objective among them.
@@ -241,7 +240,8 @@ class Result:
         >>> from deap_ahx import optimize
         >>> optimize("zdt6", max_evaluations=100, seed=1).to_html("front.html")
         """
-        write_page(of_trials(self.trials, f"{self.label}, seed {self.seed}", self._model), path)
+        suggested = self.best()[0] if len(self) else None
+        write_page(of_trials(self.trials, f"{self.label}, seed {self.seed}", self._model, suggested), path)
 
     def plot(self, path: str | PathLike[str] | None = None, *, ax: Any = None) -> "Figure":
         """Draw the front, over the true one for a benchmark, and return the figure, which a notebook shows.
@@ -313,7 +313,7 @@ class Result:
     def columns(self) -> dict[str, Any]:
         problem = self.problem
         columns = all_columns(problem, self.rows, self.trials.labels, RESERVED)
-        for name in output_columns(self.rows).keys() - self._shown_outputs().keys():
+        for name in output_columns(self.rows).keys() - shown_outputs(problem, self.rows).keys():
             del columns[name]
         if problem.n_constr:
             columns[problem.spare_name("violation")] = np.full(len(self), self.violation)
@@ -322,17 +322,14 @@ class Result:
                 columns[problem.spare_name(f"{name}_stderr")] = errors
         return columns
 
-    def _shown_outputs(self) -> dict[str, Floats]:
-        """Constraints that have only a number, and excesses, are left to the table of trials."""
-        problem = self.problem
-        columns = output_columns(self.rows)
-        return {name: columns[name] for name in [*problem.objective_names, *problem.limits]}
-
-    def _chosen_row(self, weights: Weights, limits: Mapping[str, Any] | None) -> int:
-        problem = self.problem
-        tried = self._estimates[0] if problem.noisy else self.trials.store.candidates()
-        usable = tried.scores()[1] < np.inf
-        return chosen_row(problem, self.rows.outputs, tried.values[usable, : problem.n_obj], weights, limits)
+    @functools.cached_property
+    def _tried(self) -> Rows:
+        """The trials among which `best_design` may choose."""
+        if self.most is not None:
+            return self.rows
+        if self.problem.noisy:
+            return self._estimates[0]
+        return joined([self.trials.rows_and_archive().evaluated().inside(), self.candidates])
 
     @functools.cached_property
     def _model(self) -> "TrialModel":

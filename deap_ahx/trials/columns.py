@@ -1,5 +1,6 @@
 """Rows as named columns, for files, data frames and the page."""
 
+import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -32,6 +33,25 @@ def output_columns(rows: Rows) -> dict[str, Floats]:
         for i, (name, column) in enumerate(columns)
         if i < len(outcomes.names) or not np.isnan(column).all()
     }
+
+
+def shown_outputs(problem: Problem, rows: Rows) -> dict[str, Floats]:
+    """Those of a result. Constraints that have only a number, and excesses, are left to the table of trials."""
+    columns = output_columns(rows)
+    return {name: columns[name] for name in [*problem.objective_names, *problem.limits]}
+
+
+def designs_of(problem: Problem, rows: Rows) -> list[dict[str, Any]]:
+    """For each row, its active variables, shown outputs and extras by name."""
+    outputs = {name: column.tolist() for name, column in shown_outputs(problem, rows).items()}
+    shown = extra_names(problem, rows)
+    designs = []
+    for i, extras in enumerate(rows.all_extras()):
+        design = problem.design_at(rows.x[i])
+        design |= {name: column[i] for name, column in outputs.items() if not math.isnan(column[i])}
+        design |= {shown[name]: cell for name, cell in (extras or {}).items()}
+        designs.append(design)
+    return designs
 
 
 def extra_names(problem: Problem, rows: Rows, reserved: Collection[str] = ()) -> dict[str, str]:

@@ -1,13 +1,14 @@
 """The interactive page, driven in a browser that has no network."""
 
 import csv
+import re
 import shutil
 
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 from scipy.spatial import KDTree
-from support import population, toolbox_with, zdt1
+from support import population, random_table, toolbox_with, zdt1
 
 from deap_ahx import Choice, Integer, Optimizer, Ordinal, Problem, Real, optimize, to_html, track_trials
 from deap_ahx.cli import main
@@ -87,7 +88,7 @@ def test_filter_sort_and_download(visit, result, tmp_path):
     assert f"failed ({result.failures})" in page.text_content("#scatter .legend")
     everything = downloaded(page)
     assert {(float(row[HOSTILE]), float(row["mass"])) for row in everything} == set(map(tuple, result.archive.f))
-    assert [float(row["a"]) for row in everything if row["status"] == "suggested"] == [result.archive.best()[0][0]]
+    assert [float(row["a"]) for row in everything if row["status"] == "suggested"] == [result.best()[0][0]]
     assert all(row["note"].startswith("'=") for row in everything)
 
     drag(page, ".axis[title=a] .track", (0, 0.25), (0, 0.6))
@@ -112,7 +113,9 @@ def test_a_choice_filters_until_its_axis_is_clicked(visit, result, tmp_path):
     repeats = sum((result.log.x == design).all(axis=1).sum() - 1 for design in result.archive.x)
     assert len(everything) == 400 - repeats
     drag(page, axis, (0, 0.4), (0, -0.1))
-    assert downloaded(page) == [row for row in everything if row["pick"] == "plain"] != everything
+    kept = [row["trial"] for row in downloaded(page)]
+    assert kept == [row["trial"] for row in everything if row["pick"] == "plain"]
+    assert 0 < len(kept) < len(everything)
     drag(page, axis, (0, 0.5), (0, 0.5))
     assert page.inner_text("#count") == f"{len(everything)} designs"
 
@@ -215,13 +218,13 @@ def test_clicking_picks_a_trial_everywhere_and_tells_its_story(visit, campaign):
         page.fill("#query", f"trial = {number}")
         page.click(f"#table tbody tr:has(td:first-child:text-is('{number}'))")
         assert words in page.inner_text("#story") and not page.query_selector("img, b")
-    page.click("#clear")
-    page.locator("#scatter .scatterlayer .trace").nth(-3).locator(".point").first.click(force=True)
+    page.fill("#query", "status = front")
+    page.locator("#scatter .scatterlayer .trace").nth(-2).locator(".point").first.click(force=True)
     page.wait_for_function("document.querySelector('#story').textContent.includes('on the front')")
     number = int(page.inner_text("#table tr.picked td"))
-    assert page.inner_text("#details-title") == f"Picked: trial {number}" and str(2**62 + 1) in page.inner_text(
-        "#details"
-    )
+    assert page.inner_text("#details-title") == f"Picked: trial {number}"
+    page.click("#rest summary")
+    assert str(2**62 + 1) in page.inner_text("#details")
     assert drawn(page, "scatter")[-1] == [[result.trials[number]["power"]], [result.trials[number]["gain"]]]
     assert drawn(page, "lines")[-1][0]
 
@@ -238,6 +241,58 @@ def test_a_typed_filter(visit, campaign):
     assert sorted(int(row["trial"]) for row in downloaded(page)) == expected != []
     page.fill("#query", "gain >= fifty")
     assert "not a number" in page.inner_text("#query-fault") and len(downloaded(page)) == len(expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_page_and_python_suggest_the_same_design_under_any_filter(visit, tmp_path, seed):
+    result = random_table(seed, restated=seed)
+    result.to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    filters = {"": None, "kind = odd": {"kind": "odd"}}
+    filters |= {f"n >= {low}, n <= {low + 12}": {"n": (low, low + 12)} for low in range(0, 24, 3)}
+    for query, limits in filters.items():
+        page.fill("#query", query)
+        assert int(page.inner_text("#table tr.suggested td")) == result.best_design(limits=limits)["n"]
+    page.fill("#query", "n > 99")
+    assert page.inner_text("#choice") == "No feasible design passes the filters."
+
+
+def test_the_option_none_is_not_an_inactive_variable(visit, tmp_path):
+    variables = {"model": Choice(["forest", "line"]), "depth": Choice([4, None], when={"model": "forest"})}
+    rows = [{"model": "line", "error": 3}, {"model": "forest", "depth": None, "error": 1}]
+    problem = Problem.named(None, variables, minimize="error")
+    Optimizer(problem, trials=rows).result().to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    assert [row["depth"] for row in downloaded(page)] == ["None", ""]
+    for query, model in ("depth = None", "forest"), ("depth = inactive", "line"):
+        page.fill("#query", query)
+        assert [row["model"] for row in downloaded(page)] == [model]
+        assert ("depth" in page.inner_text("#card")) == (model == "forest")
+
+
+def test_a_limited_output_is_on_the_card_and_the_axes_and_has_curves(visit, campaign):
+    page = visit(campaign[1])
+    assert "heat, at most 20" in page.inner_text("#card")
+    assert page.query_selector(".axis[title=heat]")
+    page.select_option("#modelled", "heat")
+    assert page.inner_text("#effects h3") == "bias: 100%"
+
+
+def test_failures_take_one_line_until_they_are_opened(visit, campaign):
+    page = visit(campaign[1])
+    assert page.inner_text("#failures") == f"{campaign[0].failures} failed, for one reason."
+    page.click("#failures summary")
+    assert HOSTILE in page.inner_text("#failures")
+
+
+def test_digits_follow_the_error_and_an_exact_value_shows_none(visit, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [{"x": x, "cost": x, "gloss": 1000 + 50 * x + rng.normal(0, 9)} for x in rng.random(20)]
+    problem = Problem.named(None, {"x": Real(0, 1)}, minimize="cost", maximize="gloss", noisy=["gloss"])
+    Optimizer(problem, algorithm="auto", trials=rows).result().to_html(tmp_path / "page.html")
+    cost, gloss = visit(tmp_path / "page.html").locator("#card .objective td").all_inner_texts()
+    assert re.fullmatch(r"0\.\d+", cost)
+    assert re.fullmatch(r"10\d\d\.\d ± \d\.\d", gloss)
 
 
 def test_it_opens_on_the_front_and_draws_each_variable_on_its_own_scale(visit, campaign):

@@ -10,9 +10,10 @@ import numpy as np
 
 from deap_ahx.common.arrays import Floats, Ints, evenly, first_occurrences
 from deap_ahx.common.files import write_text
+from deap_ahx.common.reasons import grouped
 from deap_ahx.pareto.indicators import best_places
 from deap_ahx.pareto.volumes import growth
-from deap_ahx.reporting.choosing import compromise, shortfalls, spread_places
+from deap_ahx.reporting.choosing import LOPSIDED, compromise, spread_places
 from deap_ahx.reporting.page.contents import (
     DOMINATED,
     FAILED,
@@ -28,7 +29,7 @@ from deap_ahx.trials.table import Trials
 MOST_ROWS = 25_000
 _MOST_CELLS = 1_500_000
 _EXACT_IN_A_FLOAT = 2**53
-_SCRIPTS = ("data", "filters", "scatter", "parallel", "table", "details", "model", "page")
+_SCRIPTS = ("data", "choosing", "filters", "scatter", "parallel", "table", "details", "model", "page")
 
 
 def to_html(
@@ -85,10 +86,13 @@ def _data(contents: Contents) -> dict[str, Any]:
     best, distinct = best[~np.isin(best, repeats)], np.delete(np.arange(len(f)), repeats)
     if len(repeats):
         notes.append(f"Exact repeats of the best designs are left out: {len(repeats):,}.")
-    choice = [compromise(f[best], np.ones(f.shape[1]), f[violation < np.inf])] if (status == FRONT).any() else []
-    suggested = best[choice] if choice else best[:0]
-    if len(best) and not choice:
+    suggested = best[:0]
+    if (status == FRONT).any():
+        suggested = best[[compromise(f[best], np.ones(f.shape[1]), f[violation < np.inf])]]
+    elif len(best):
         notes.append("No design met the constraints.")
+    if contents.suggested is not None:
+        suggested = np.array([contents.suggested])
     most = min(MOST_ROWS, _MOST_CELLS // len(contents.columns) + 100)
     kept = np.union1d(_thinned(f, distinct, best, most), suggested)
     if len(kept) < len(distinct):
@@ -103,15 +107,26 @@ def _data(contents: Contents) -> dict[str, Any]:
         "maximized": [name for name, sign in zip(contents.objectives, contents.signs, strict=True) if sign < 0],
         "roles": contents.roles,
         "limits": contents.limits,
+        "outputs": contents.outputs,
         "model": contents.model,
         "rows": kept.tolist(),
         "status": status[kept].tolist(),
         "counts": np.bincount(status[distinct], minlength=OUTSIDE + 1).tolist(),
-        "suggested": int(np.searchsorted(kept, suggested[0])) if choice else None,
-        "shortfall": float(shortfalls(f[best])[choice].max()) if choice else None,
+        "suggested": int(np.searchsorted(kept, suggested[0])) if len(suggested) else None,
+        "eligible": (violation[kept] == 0).astype(int).tolist(),
+        "lopsided": LOPSIDED,
+        "tried": np.sort(f[violation < np.inf], axis=0)[[0, -1]].T.tolist() if len(best) else [],
+        "failures": _failures(contents, status),
         "growth": growth(f[evaluated], violation[evaluated] == 0),
         "notes": notes,
     }
+
+
+def _failures(contents: Contents, status: Ints) -> list[tuple[str, int]]:
+    if "reason" not in contents.roles:
+        return []
+    reasons = contents.columns[contents.roles["reason"]]
+    return [*grouped(reasons[row] for row in np.flatnonzero(status == FAILED))]
 
 
 def _repeats(columns: dict[str, Any], rows: Ints) -> Ints:

@@ -1,13 +1,12 @@
 """What a page shows, from a table of trials, a DEAP population, or any table."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats, Ints, evenly
+from deap_ahx.common.arrays import Floats, Ints, row_keys
 from deap_ahx.pareto.populations import violation_of
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.variables import Choice, Ordinal
@@ -21,8 +20,6 @@ if TYPE_CHECKING:
     from deap_ahx.reporting.modelling import TrialModel
 
 FRONT, DOMINATED, INFEASIBLE, FAILED, PENDING, ABANDONED, OUTSIDE = range(7)
-_MOST_EFFECTS = 6  # variables whose curves are drawn for each objective
-_MOST_CHECKED = 200  # trials in a picture of cross-validation
 
 
 @dataclass
@@ -41,7 +38,9 @@ class Contents:
     roles: dict[str, str] = field(default_factory=dict)  # the columns of `trial`, `seconds` and `reason`
     axes: dict[str, dict[str, Any]] = field(default_factory=dict)  # such as `log`, `ticks`, `order`, `errors`, `unit`
     limits: list[dict[str, Any]] = field(default_factory=list)
+    outputs: list[str] = field(default_factory=list)  # that have a limit or a target, and are not in `objectives`
     model: dict[str, Any] | None = None
+    suggested: int | None = None  # a row, if not the compromise among all
 
 
 def of_population(
@@ -61,9 +60,16 @@ def of_population(
     return Contents(title, columns, list(variables), objectives, -np.sign(weights), violation)
 
 
-def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
-    problem, rows = trials.problem, trials.rows_and_archive()
+def of_trials(trials: Trials, title: str, model: "TrialModel", suggested: Floats | None = None) -> Contents:
+    """`suggested` is the design that a result picks, if these are its trials."""
+    from deap_ahx.reporting.page.explaining import explanations  # which loads much of scipy
+
+    problem = trials.problem
+    rows = trials.rows_and_archive()
     columns = trials.columns(rows)
+    for name, positions in zip(problem.variable_names, rows.x.T, strict=True):
+        if name in trials.labels:  # its axis has the labels, so the option None differs from an inactive variable
+            columns[name] = positions
     trial, state, *_, seconds, reason = columns
     del columns[state]
     titles = _objective_titles(problem)
@@ -84,7 +90,8 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
         roles={"trial": trial, "seconds": seconds, "reason": reason},
         axes=_axes(trials),
         limits=_limits(problem),
-        model=_model_part(model),
+        outputs=[name for name in problem.outcomes.names if name not in titles.values()],
+        model=explanations(trials, model),
     )
     if trials.store.unlogged:
         contents.notes.append(f"The log holds only {len(trials):,} of the trials; the archive is added to them.")
@@ -93,6 +100,9 @@ def of_trials(trials: Trials, title: str, model: "TrialModel") -> Contents:
     for name, unit in trials.units.items():
         contents.axes.setdefault(name, {})["unit"] = unit
     _add_distances(contents, problem)
+    if suggested is not None:
+        own = np.flatnonzero((row_keys(rows.x) == row_keys(suggested[None])) & (contents.violation == 0))
+        contents.suggested = next(iter(own.tolist()), None)
     return contents
 
 
@@ -139,12 +149,15 @@ def _use_estimates(contents: Contents, trials: Trials, rows: Rows, estimates: Ro
 
 def _axes(trials: Trials) -> dict[str, dict[str, Any]]:
     axes: dict[str, dict[str, Any]] = {}
-    for name, kind in getattr(trials.problem, "variables", {}).items():
+    for name in trials.problem.variable_names:
+        kind = getattr(trials.problem, "variables", {}).get(name)
         if name in trials.labels:
-            axes[name] = {"order": [str(label) for label in trials.labels[name]], "ordered": isinstance(kind, Ordinal)}
+            axes[name] = {"order": [str(label) for label in trials.labels[name]]}
+            if kind:
+                axes[name]["ordered"] = isinstance(kind, Ordinal)
         elif isinstance(kind, Choice):
             axes[name] = {"ticks": kind.options, "log": bool(kind.low > 0 and kind.up >= 10 * kind.low)}
-        elif kind.log:
+        elif kind and kind.log:
             axes[name] = {"log": True}
     return axes
 
@@ -152,40 +165,3 @@ def _axes(trials: Trials) -> dict[str, dict[str, Any]]:
 def _limits(problem: Problem) -> list[dict[str, Any]]:
     limits = problem.outcomes.limits
     return [{"name": limit.name, "low": limit.least, "up": limit.most, "slack": limit.slack} for limit in limits]
-
-
-def _model_part(model: "TrialModel") -> dict[str, Any]:
-    from deap_ahx.reporting.effects import Effects
-
-    if model.obstacle:
-        return {"obstacle": model.obstacle}
-    problem = model.problem
-    effects = Effects(model)
-    totals = effects.importance()
-    curve = functools.cache(effects.curve)
-    outputs = []
-    for k, name in enumerate(model.names[: problem.n_obj]):
-        actual, predicted = model.cross_validation(k)
-        checked = evenly(len(actual), _MOST_CHECKED)
-        leading = np.argsort(-totals[k], kind="stable")[:_MOST_EFFECTS].tolist()
-        variables = [
-            {
-                "name": problem.variable_names[i],
-                "share": totals[k, i],
-                "x": curve(i)[0].tolist(),
-                "y": curve(i)[1][:, k].tolist(),
-            }
-            for i in leading
-        ]
-        outputs.append(
-            {
-                "name": name,
-                "explained": float(model.explained()[k]),
-                "trusted": bool(model.trusted()[k]),
-                "trials": len(actual),
-                "actual": actual[checked].tolist(),
-                "predicted": predicted[checked].tolist(),
-                "variables": variables,
-            }
-        )
-    return {"outputs": outputs}

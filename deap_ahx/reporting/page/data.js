@@ -26,38 +26,56 @@ function briefly(number, digits) {
 
 // A column has `values` to show and `numbers` to draw. Text is drawn by its place among the column's `labels`.
 function unpacked({ bytes, texts, order, ...column }) {
-  if (!texts) {
-    const binary = atob(bytes), buffer = new Uint8Array(binary.length);
-    for (let i = 0; i < binary.length; i++) buffer[i] = binary.charCodeAt(i);
-    const numbers = new Float64Array(buffer.buffer);
-    if (!order) return { ...column, values: numbers, numbers };
-    texts = Array.from(numbers, (number) => order.find((label) => +label === number) ?? "");
+  if (texts) {
+    const labels = [...new Set(texts)].sort();
+    const places = new Map(labels.map((label, place) => [label, place]));
+    return { ...column, labels, values: texts, numbers: texts.map((text) => places.get(text)) };
   }
-  const labels = order ?? [...new Set(texts)].sort(), places = new Map(labels.map((label, place) => [label, place]));
-  return { ...column, labels, values: texts, numbers: texts.map((text) => places.get(text) ?? places.get(text || "None") ?? NaN) };
+  const binary = atob(bytes);
+  const buffer = new Uint8Array(binary.length);
+  for (let i = 0; i < binary.length; i++) buffer[i] = binary.charCodeAt(i);
+  const numbers = new Float64Array(buffer.buffer);
+  if (!order) return { ...column, values: numbers, numbers };
+  return { ...column, labels: order, values: Array.from(numbers, (place) => order[place] ?? ""), numbers };
 }
 
 const columns = data.columns.map(unpacked);
 const named = (name) => columns.find((column) => column.name === name);
+const errorColumns = new Set(columns.map(({ errors }) => errors));
 const isEmpty = (column) => !column.labels && column.numbers.every(Number.isNaN);
 const objectives = data.objectives.map(named), variables = data.variables.map(named);
+const outputs = data.outputs.map(named).filter((column) => !isEmpty(column));
 const rowNumbers = data.rows.map((row) => row + 1);
 const idColumn = named(data.roles.trial) ?? { name: "row", values: rowNumbers, numbers: rowNumbers };
-const others = columns.filter((column) => ![idColumn, ...objectives, ...variables].includes(column) && !isEmpty(column));
-const statusColumn = unpacked({ name: "status", texts: data.status.map((status, row) => (row === data.suggested ? "suggested" : STATUSES[status])) });
-const listed = [idColumn, ...objectives, statusColumn, ...variables, ...others];
+const others = columns.filter((column) => ![idColumn, ...objectives, ...outputs, ...variables].includes(column) && !isEmpty(column));
+const statusColumn = { name: "status", labels: STATUSES, numbers: data.status, values: data.status.map((status) => STATUSES[status]) };
+const listed = [idColumn, ...objectives, statusColumn, ...outputs, ...variables, ...others];
 const everyRow = data.rows.map((_, row) => row);
 const state = {
-  ranges: new Map(), typed: [], picked: null, shown: PAGE_SIZE,
+  ranges: new Map(), typed: [], picked: null, suggested: null, shown: PAGE_SIZE,
   sortBy: (!data.counts[FRONT] && named("violation")) || objectives[0], descending: objectives.length === 1 && data.maximized.length === 1 && data.counts[FRONT] > 0,
 };
 
 const heading = (column) => column.name + (column.unit ? ` (${column.unit})` : "");
 const titleOf = (row) => `${idColumn.name} ${idColumn.values[row]}`;
 
+const errorOf = (column, row) => named(column.errors)?.numbers[row];
+
+// An estimate is shown to the place of its error's second digit.
 function shown(column, row) {
   const value = column.values[row];
-  return column.labels || Number.isInteger(value) ? String(value) : isNaN(value) ? "" : briefly(value, 5);
+  if (column.labels) return value;
+  if (isNaN(value)) return "";
+  if (errorOf(column, row) > 0) return toErrorsPlace(value, errorOf(column, row));
+  if (errorColumns.has(column.name) && value > 0) return toErrorsPlace(value, value);
+  return Number.isInteger(value) ? String(value) : briefly(value, 5);
+}
+
+function toErrorsPlace(value, error) {
+  const place = Math.floor(Math.log10(error)) - 1;
+  const kept = Math.round(value / 10 ** place) * 10 ** place;
+  const digits = Math.min(Math.max(Math.floor(Math.log10(Math.abs(kept))) - place + 1, 1), 15);
+  return -7 < place && place < 5 ? kept.toFixed(Math.max(-place, 0)) : kept.toExponential(digits - 1).replace("e+", "e");
 }
 
 function extent(numbers, rows) {

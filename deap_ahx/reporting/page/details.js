@@ -1,4 +1,6 @@
 // The picked trial beside the suggested one, and what became of it.
+const MOST_CARD_VARIABLES = 30;
+
 function duration(seconds) {
   const [size, unit] = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"], [1e-3, "ms"]].find(([size]) => seconds >= size * (size > 1 ? 2 : 1)) ?? [1e-6, "µs"];
   return `${briefly(seconds / size, 3)} ${unit}`;
@@ -25,37 +27,61 @@ function story(row) {
 }
 
 function whySuggested() {
-  if (data.suggested === null) return "";
-  const lead = `The suggested design, ${titleOf(data.suggested)},`;
-  if (objectives.length === 1) return `${lead} has the best ${objectives[0].name}.`;
-  if (data.counts[FRONT] === 1) return `${lead} is the only one on the front.`;
-  return `${lead} is the best compromise: each objective is within ${Math.ceil(100 * data.shortfall)}% of the front's range from its best value.`;
+  if (state.suggested === null) return isFiltered() ? "No feasible design passes the filters." : "";
+  const lead = `The suggested design, ${titleOf(state.suggested)},`;
+  const among = isFiltered() ? " among those that pass the filters" : "";
+  const aside = data.status[state.suggested] === FRONT ? "" : " It is not on the front of all trials.";
+  if (objectives.length === 1) return `${lead} has the best ${objectives[0].name}${among}.`;
+  if (!isFiltered() && data.counts[FRONT] === 1) return `${lead} is the only one on the front.`;
+  return `${lead} is the best compromise${among}: no other gains much for little loss, and its worst objective is nearest to its best value.${aside}`;
+}
+
+function cardCell(column, row) {
+  const error = errorOf(column, row);
+  const isBroken = brokenLimits(row).some(({ name }) => name === column.name);
+  const isInactive = variables.includes(column) && isNaN(column.numbers[row]);
+  const text = shown(column, row) + (error > 0 ? ` ± ${toErrorsPlace(error, error)}` : "");
+  return created("td", { textContent: isInactive ? "inactive" : text, title: column.values[row], className: isBroken ? "broken" : isInactive ? "hint" : "" });
+}
+
+function card(rows, its) {
+  const head = created("tr", {}, created("th"), ...rows.map((row) => created("th", { textContent: row === state.suggested ? "suggested" : "picked" })));
+  const lines = its.map((column) => created(
+    "tr", { className: objectives.includes(column) ? "objective" : "" },
+    created("th", { textContent: heading(column) + limitOf(column) }), ...rows.map((row) => cardCell(column, row)),
+  ));
+  return created("table", {}, created("thead", {}, head), created("tbody", {}, ...lines));
+}
+
+function limitOf(column) {
+  const { low = null, up = null } = data.limits.find(({ name }) => name === column.name) ?? {};
+  if (low === null) return up === null ? "" : `, at most ${briefly(up, 6)}`;
+  if (up === null) return `, at least ${briefly(low, 6)}`;
+  return `, ${[...new Set([low, up])].map((end) => briefly(end, 6)).join(" to ")}`;
 }
 
 function drawDetails() {
-  const rows = [...new Set([state.picked, data.suggested])].filter((row) => row !== null), [first] = rows;
-  element("#details-title").textContent = state.picked !== null ? `Picked: ${titleOf(first)}` : rows.length ? "Suggested design" : "No design to suggest yet";
+  const rows = [...new Set([state.picked, state.suggested])].filter((row) => row !== null), [first] = rows;
+  element("#details-title").textContent = state.picked !== null ? `Picked: ${titleOf(first)}` : rows.length ? "Suggested design" : "No design to suggest";
   element("#story").textContent = state.picked !== null ? story(first) : "Click a point or a row to see that one here.";
   element("#story").className = state.picked !== null && [INFEASIBLE, FAILED].includes(data.status[first]) ? "warning" : "";
   element("#choice").textContent = whySuggested();
-  const hidden = [idColumn, statusColumn, ...[data.roles.reason, data.roles.seconds, ...objectives.map(({ errors }) => errors)].map(named)];
-  const cell = (column, row) => {
-    const error = named(column.errors)?.numbers[row], isBroken = brokenLimits(row).some(({ name }) => name === column.name);
-    return created("td", { textContent: shown(column, row) + (error >= 0 ? ` ± ${briefly(error, 2)}` : ""), title: column.values[row], className: isBroken ? "broken" : "" });
-  };
-  const head = created("tr", {}, created("th"), ...rows.map((row) => created("th", { textContent: row === data.suggested ? "suggested" : "picked" })));
-  const lines = listed.filter((column) => !hidden.includes(column)).map((column) => created(
-    "tr", { className: objectives.includes(column) ? "objective" : "" },
-    created("th", { textContent: heading(column), title: column.name }), ...rows.map((row) => cell(column, row)),
-  ));
-  element("#details").replaceChildren(...(rows.length ? [created("table", {}, created("thead", {}, head), created("tbody", {}, ...lines))] : []));
+
+  const hasValue = (column) => rows.some((row) => shown(column, row) !== "");
+  const isTold = ({ name }) => errorColumns.has(name) || name === data.roles.reason || name === data.roles.seconds;
+  const active = variables.filter(hasValue);
+  const main = [...objectives, ...outputs, ...active.slice(0, MOST_CARD_VARIABLES)];
+  const rest = [...active.slice(MOST_CARD_VARIABLES), ...others.filter((column) => hasValue(column) && !isTold(column))];
+  element("#details").hidden = !rows.length;
+  element("#card").replaceChildren(card(rows, main));
+  element("#rest").hidden = !rest.length;
+  element("#rest summary").textContent = `${counted(rest.length)} more ${rest.length === 1 ? "value" : "values"}`;
+  element("#rest div").replaceChildren(card(rows, rest));
 }
 
-function failureReasons() {
-  const counts = new Map(), reasons = named(data.roles.reason);
-  for (const row of reasons?.labels ? everyRow : []) {
-    if (data.status[row] === FAILED) counts.set(reasons.values[row], (counts.get(reasons.values[row]) ?? 0) + 1);
-  }
-  const common = [...counts].sort((a, b) => b[1] - a[1]).slice(0, 3).map(([reason, count]) => `${reason.slice(0, 120)} (${counted(count)})`);
-  return common.length ? `Failures: ${common.join("; ")}${counts.size > 3 ? "; and others" : ""}.` : "";
+function drawFailures() {
+  const groups = data.failures;
+  element("#failures").hidden = !groups.length;
+  element("#failures summary").textContent = `${counted(data.counts[FAILED])} failed, for ${groups.length === 1 ? "one reason" : `${counted(groups.length)} reasons`}.`;
+  element("#failures ul").append(...groups.map(([reason, count]) => created("li", { textContent: count > 1 ? `${counted(count)} like this: ${reason}` : reason })));
 }

@@ -25,7 +25,7 @@ function conditionOf(text) {
   if (!column) throw new Error(`Write a column, a comparison and a value, as in ${element("#query").placeholder}. “${text}” is not one.`);
   const rest = text.slice(column.name.length).trim(), sign = Object.keys(COMPARISONS).find((each) => rest.startsWith(each));
   const wanted = rest.slice(sign.length).trim(), compare = COMPARISONS[sign];
-  if (column === statusColumn && wanted === "front") return (row) => compare(data.status[row], FRONT);
+  if (wanted === "inactive" && variables.includes(column) && !column.labels?.includes(wanted)) return (row) => compare(isNaN(column.numbers[row]), true);
   const exact = column.labels?.indexOf(wanted), alike = column.labels?.findIndex((label) => label.toLowerCase() === wanted.toLowerCase());
   const number = column.labels ? (exact >= 0 ? exact : alike >= 0 ? alike : NaN) : wanted ? Number(wanted) : NaN;
   if (isNaN(number)) throw new Error(`“${wanted}” is not ${column.labels ? `one of ${column.labels.slice(0, MOST_TICKS).join(", ")}` : "a number such as 1.5"}.`);

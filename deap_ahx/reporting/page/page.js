@@ -1,5 +1,6 @@
 // Wiring the views together.
 function drawAll() {
+  suggest();
   drawTable();
   drawDetails();
   return Promise.all([drawScatter(), drawParallel()]);
@@ -19,7 +20,7 @@ function onScope() {
 const total = data.counts.reduce((a, b) => a + b);
 const parts = data.counts.map((count, status) => count && `${counted(count)} ${status ? STATUSES[status] : "on the front"}`).filter(Boolean);
 element("#summary").textContent = total ? `${counted(total)} designs: ${parts.join(", ")}.` : "There are no trials yet.";
-element("#failures").textContent = failureReasons();
+drawFailures();
 element("#notes").textContent = data.notes.join(" ");
 for (const selector of ["#across", "#up"]) {
   element(selector).append(...plottable.map((column) => new Option(column.name)));

@@ -1,5 +1,5 @@
 // Parallel coordinates, whose axes filter every view. They are plain lines, since Plotly's own kind needs WebGL.
-const MOST_VARIABLE_AXES = 30, MOST_ROOMY_AXES = 20, MOST_LINES = 400;
+const MOST_VARIABLE_AXES = 30, MOST_OUTPUT_AXES = 10, MOST_ROOMY_AXES = 20, MOST_LINES = 400;
 const LEAST_DRAG = 0.01; // of an axis; a shorter one is a click, which clears the axis
 let axes = [];
 
@@ -59,7 +59,7 @@ const drawableRows = () => everyRow.filter((row) => inScope(row) && data.status[
 
 function layOutAxes(onFilter) {
   const rows = drawableRows();
-  const drawn = [...objectives, ...variables.filter(suitsAnAxis).slice(0, MOST_VARIABLE_AXES)];
+  const drawn = [...objectives, ...outputs.slice(0, MOST_OUTPUT_AXES), ...variables.filter(suitsAnAxis).slice(0, MOST_VARIABLE_AXES)];
   axes = drawn.map((column) => axisOf(column, rows, drawn.length > MOST_ROOMY_AXES));
   element("#axes").replaceChildren(...axes.map((axis) => axisElement(axis, onFilter)));
   const letters = Math.max(...axes.map(({ column }) => Math.min(column.name.length, 10)));
@@ -78,7 +78,7 @@ function drawParallel() {
   const drawn = sample(kept), traces = [
     trace(sample(drawable.filter((row) => !passes(row))), "#eee", 1),
     ...[INFEASIBLE, DOMINATED, FRONT, PENDING, FAILED, OUTSIDE].map((status) => trace(drawn.filter((row) => data.status[row] === status), `${COLORS[status]}80`, 1)),
-    trace(kept.filter((row) => row === data.suggested), GOLD, 3),
+    trace(state.suggested === null ? [] : [state.suggested], GOLD, 3),
     trace(state.picked === null ? [] : [state.picked], PINK, 3),
   ];
   const left = [stride(kept) > 1 && `one line in ${stride(kept)} is drawn`, variables.length > MOST_VARIABLE_AXES && `the first ${MOST_VARIABLE_AXES} variables are drawn`];

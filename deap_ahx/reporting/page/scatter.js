@@ -6,7 +6,7 @@ const MARKERS = [
 const FEW_POINTS = 2000;
 const FRAME = 140; // pixels of the picture's width or height that margins and padding take
 const REACH = 1.5; // ranges of the front beyond its worst values, within which feasible designs are in the opening view
-const plottable = [...objectives, ...variables, ...others.filter((column) => !column.labels), idColumn];
+const plottable = [...objectives, ...outputs, ...variables, ...others.filter((column) => !column.labels), idColumn];
 const titled = (column) => plain(heading(column)) + (data.maximized.includes(column.name) ? " (more is better)" : "");
 const chosenAxes = () => ["#across", "#up"].map((selector) => plottable[element(selector).selectedIndex]);
 let zoom = []; // for each axis, the range in view, or nothing if that is all
@@ -55,7 +55,7 @@ function drawScatter() {
     const drawn = distinguishable(own, sides, marker.size);
     return trace(`${STATUSES[status]} (${counted(own.length)})`, drawn.length ? drawn : own.slice(0, 1), marker, status === FRONT); // or it leaves the legend
   });
-  traces.push(trace("suggested", rows.filter((row) => row === data.suggested), { color: GOLD, size: 16, symbol: "star", line: { width: 1 } }));
+  traces.push(trace("suggested", rows.filter((row) => row === state.suggested), { color: GOLD, size: 16, symbol: "star", line: { width: 1 } }));
   traces.push(trace("picked", rows.filter((row) => row === state.picked), { color: PINK, size: 17, symbol: "circle-open", line: { width: 2.5 } }));
   const beyond = drawable.filter((row) => sides.some(({ share }) => share(row) < 0 || share(row) > 1)).length, unplaceable = rows.length - drawable.length;
   element("#beyond").textContent = [

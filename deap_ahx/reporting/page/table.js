@@ -7,10 +7,10 @@ function tableRows() {
 function drawTable() {
   const rows = tableRows();
   const cell = (column, row) => created("td", { textContent: shown(column, row), title: column.values[row] });
-  const first = rows.slice(0, state.shown), pinned = [...new Set([state.picked, data.suggested])];
-  const above = pinned.filter((row) => !first.includes(row) && (rows.includes(row) || (row !== null && row === state.picked)));
+  const first = rows.slice(0, state.shown), pinned = [...new Set([state.picked, state.suggested])];
+  const above = pinned.filter((row) => row !== null && !first.includes(row));
   element("#table tbody").replaceChildren(...[...above, ...first].map((row) => {
-    const className = row === state.picked ? "picked" : row === data.suggested ? "suggested" : "";
+    const className = row === state.picked ? "picked" : row === state.suggested ? "suggested" : "";
     const onkeydown = (event) => event.key === "Enter" && pick(row);
     return created("tr", { className, tabIndex: 0, onclick: () => pick(row), onkeydown }, ...listed.map((column) => cell(column, row)));
   }));

@@ -1,0 +1,35 @@
+"""Which trial a result suggests."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from deap_ahx.common.arrays import row_keys
+from deap_ahx.problems.problem import Problem
+from deap_ahx.reporting.choosing import checked_weights, compromise
+from deap_ahx.reporting.limiting import within_limits
+from deap_ahx.trials.rows import Rows
+
+
+def picked(problem: Problem, front: Rows, tried: Rows, weights: Any, limits: Mapping[str, Any] | None) -> Rows:
+    """One row of the result's `front`, or with limits one of all that was `tried`."""
+    shares = checked_weights(weights, problem.objective_names)
+    if not len(front):
+        raise ValueError("there is no design to choose from, since no trial is complete")
+    tried = tried.where(tried.scores()[1] < np.inf)
+    if limits is None or not len(limits):
+        candidates = _unbeaten(front, tried)
+    elif front.scores()[1].min() == 0:
+        candidates = within_limits(problem, tried.where(tried.scores()[1] == 0), limits).best()
+    else:
+        candidates = within_limits(problem, tried, limits).best()
+    candidates = candidates.in_order()
+    row = compromise(candidates.scores()[0], shares, tried.scores()[0])
+    return candidates[row : row + 1]
+
+
+def _unbeaten(front: Rows, tried: Rows) -> Rows:
+    """A population may have lost a design that beats one of its own."""
+    is_unbeaten = np.isin(row_keys(front.x), row_keys(tried.best().x))
+    return front.where(is_unbeaten) if is_unbeaten.any() else front

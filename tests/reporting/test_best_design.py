@@ -1,0 +1,112 @@
+"""The design that a result suggests."""
+
+import numpy as np
+import pytest
+from support import random_table
+
+from deap_ahx import Choice, Integer, Optimizer, Ordinal, Problem, Real, optimize
+
+
+def result_of(points, names="abc"):
+    names = list(names[: len(points[0])])
+    rows = [{"n": n, **dict(zip(names, point, strict=True))} for n, point in enumerate(points)]
+    problem = Problem.named(None, {"n": Integer(0, 999)}, minimize=names)
+    return Optimizer(problem, algorithm="auto", trials=rows).result()
+
+
+@pytest.mark.parametrize("worst_ripple", [1.5, 3, 30])
+def test_much_less_ripple_is_worth_a_little_noise(worst_ripple):
+    points = [(0.45, 100, 2), (0.17, 100.9, 2), (0.1, 130, 3), (worst_ripple, 70, 3), (0.3, 129, 1), (0.9, 70.5, 3)]
+    assert result_of(points).best_design()["n"] == 1
+
+
+def test_an_objective_that_hardly_conflicts_does_not_take_the_pick_to_an_end():
+    points = [(0.111, 42, 8), (0.127, 11, 33), (0.146, 22, 17), (0.159, 43, 6.6), (4.2, 29, 14.8)]
+    assert result_of(points).best_design()["n"] == 2
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_design_gains_much_over_the_pick_for_little_loss(seed):
+    rng = np.random.default_rng(seed)
+    result = result_of(rng.random((12, 2 + seed % 2)) ** 3)
+    changes = (result.f - result.best()[1]) / np.maximum(np.ptp(result.f, axis=0), 1e-300)
+    gains = -changes.clip(max=0).sum(axis=1)
+    losses = changes.clip(min=0).sum(axis=1)
+    assert (gains <= 5 * losses).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("limits", [None, {"kind": "odd"}])
+def test_the_pick_is_the_same_in_any_units_and_order_of_objectives(seed, limits):
+    picks = {random_table(seed, restated).best_design(limits=limits)["n"] for restated in range(4)}
+    assert len(picks) == 1
+
+
+def test_a_large_weight_reaches_a_steep_end():
+    result = result_of([(share, 1 - share**0.5) for share in np.linspace(0, 1, 201) ** 2])
+    picks = [result.best_design({"a": weight})["a"] for weight in (1, 3, 30, 1000)]
+    assert picks == sorted(picks, reverse=True)
+    assert picks[-1] < 0.002
+
+
+def test_without_limits_it_is_one_of_the_results_designs_that_no_trial_beats():
+    result = optimize("zdt1", pop_size=8, max_evaluations=600, seed=1)
+    assert result.best_design() in result.designs
+    assert result.best_design() in result.archive.designs
+
+
+@pytest.fixture(scope="module")
+def amplifiers():
+    variables = {
+        "amp": Choice(["OP27", "TL072", None]),
+        "grade": Ordinal(["low", "middle", "high"]),
+        "ohms": Real(0, 1, step=0.1),
+        "trim": Integer(0, 9, when={"amp": "TL072"}),
+    }
+    names = "amp", "grade", "ohms", "trim", "noise", "fc", "lot"
+    rows = [
+        ("OP27", "high", 0.1, None, 1, 1040, "A"),
+        ("TL072", "middle", 0.3, 4, 2, 1000, "A"),
+        ("TL072", "low", 0.5, 7, 3, 995, "B"),
+        (None, "low", 0.7, None, 4, 960, "B"),
+        ("TL072", "high", 0.9, 1, 0.5, 2000, "C"),
+    ]
+    problem = Problem.named(None, variables, minimize="noise", limits={"fc": (950, 1050)})
+    return Optimizer(problem, trials=[dict(zip(names, row, strict=True)) for row in rows]).result()
+
+
+@pytest.mark.parametrize(
+    ("limits", "noise"),
+    [
+        ({}, 1),
+        ({"fc": (990, 1010)}, 2),
+        ({"amp": "TL072"}, 2),
+        ({"amp": None}, 4),
+        ({"amp": ["TL072", None], "ohms": (0.4, None)}, 3),
+        ({"ohms": 0.1 + 0.2}, 2),
+        ({"trim": (5, None)}, 3),
+        ({"grade": (None, "middle")}, 2),
+        ({"lot": "B"}, 3),
+    ],
+)
+def test_limits_choose_among_all_feasible_trials(amplifiers, limits, noise):
+    assert amplifiers.best_design(limits=limits)["noise"] == noise
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"fcc": (0, 1)}, "names 'fcc', but the variables and outputs are amp, .* fc, lot"),
+        ({"amp": "TL71"}, "'TL71' is not one of"),
+        ({"ohms": 0.9}, "no design has ohms = 0.9; the designs have 0.1 to 0.7"),
+        ({"fc": (1020, None), "amp": "TL072"}, "the earlier limits leave 'OP27'"),
+        ({"fc": "high"}, "must be .least, most."),
+    ],
+)
+def test_limits_that_leave_nothing_say_what_there_is(amplifiers, limits, message):
+    with pytest.raises(ValueError, match=message):
+        amplifiers.best_design(limits=limits)
+
+
+def test_the_settings_alone_suit_the_model(amplifiers):
+    assert amplifiers.best_design(outputs=False) == {"amp": "OP27", "grade": "high", "ohms": 0.1}
