@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 _LONGEST_MESSAGE = 500  # characters of the error itself
-_LAST_LINES = 8  # of each stream that was captured from a program
-_LONGEST_OUTPUT = 500  # characters of those
+_LAST_LINES = 12  # of each stream that was captured from a program
+_LONGEST_OUTPUT = 700  # characters of those
 _DEEPEST_CAUSE = 5
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_PATH = re.compile(r"\S*[/\\]\S*|\btmp\w+")
+_PATH = re.compile(r"(?<!\S)(?!\w{1,3}/\w{1,3}\W?(?!\S))\S*[/\\]\S*|\btmp\w+")  # but W/L is none
 _IDENTIFIER = re.compile(r"\b0x[0-9a-f]+|\b(?=[a-f]*\d)[0-9a-f]{8,}(-[0-9a-f]{4,})*\b", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<!\w)\d[\d.]*([eE][-+]?\d+)?")
 _WORD = re.compile(r"\b[^\W\d_]{1,2}\d{1,3}\b|[^\W\d_]+")  # f2 and R12 are names, but job17 is a job
@@ -23,7 +23,7 @@ class Group(NamedTuple):
 
 def reason_of(error: BaseException) -> str:
     message = _plain(f"{type(error).__name__}: {error}").removesuffix(":")
-    return message[:_LONGEST_MESSAGE] + "".join(f" [{end}]" for end in captured_output(error))
+    return abridged(message, _LONGEST_MESSAGE) + "".join(f" [{end}]" for end in captured_output(error))
 
 
 def captured_output(error: BaseException) -> list[str]:
@@ -51,7 +51,8 @@ def abridged(reason: str, length: int) -> str:
     """Its start names the error, and its end often has the cause."""
     if len(reason) <= length:
         return reason
-    return f"{reason[: length // 3]} ... {reason[length // 3 - length :]}"
+    start = reason[: length // 3] + " ... "
+    return start + reason[len(start) - length :]
 
 
 def _end_of(output: object) -> str:

@@ -68,7 +68,8 @@ def resume(path: Path, problem: Problem | None, choose: Callable[[Options], Opti
     if options.trials is not None and starting.checksum(starting.earlier_trials(problem, options.trials)) != run.origin:
         warn(f"{path} did not start from these trials, and resumes without them; to use them, name a new checkpoint")
     versioned = problem.version is not None and stored["problem"].get("version") is not None
-    if policy and problem.function is not None and not (versioned or problem.noisy or isinstance(problem, Benchmark)):
+    is_all_noise = problem.noisy and not problem.only_noisy
+    if policy and problem.function is not None and not (versioned or is_all_noise or isinstance(problem, Benchmark)):
         _require_same_model(run, path, policy)
     return run
 
@@ -137,11 +138,12 @@ def _require_same_model(run: Run, path: Path, policy: Policy) -> None:
 
 
 def _changes(run: Run, then: Floats, now: Floats) -> dict[str, Floats]:
-    """Both values of each output that differs. Of a limited one, an old table may hold only the excess."""
+    """Both values of each exact output that differs. Of a limited one, an old table may hold only the excess."""
     outcomes = run.problem.outcomes
     both = outcomes.with_excesses(np.array([then, now]))
-    pairs = {outcomes.columns[k]: both[:, k] for k in outcomes.modelled(then[None])}
+    columns = zip(outcomes.names, outcomes.modelled(then[None]), strict=True)
+    pairs = {outcomes.columns[k]: both[:, k] for name, k in columns if name not in run.problem.noisy_names}
     if run.summed:
-        pairs = {name: pairs[name] for name in outcomes.objectives}
+        pairs = {name: pair for name, pair in pairs.items() if name in outcomes.objectives}
         pairs["the violation"] = outcomes.values(both)[:, outcomes.n_obj :].clip(0).sum(axis=1)
     return {name: pair for name, pair in pairs.items() if not np.allclose(pair, pair[1], 1e-9, 0, equal_nan=True)}

@@ -11,6 +11,7 @@ from deap_ahx.problems.outputs import labelled
 
 LOPSIDED = 5.0  # times what it loses, from which a design's gain over another leaves no doubt
 _DIGITS = 9  # to which shortfalls are compared, so that the rounding of a change of units settles no tie
+_ROUNDING = 1e-15  # of an objective's size: a smaller range is none
 
 
 def shortfalls(f: Floats, scale: Floats | None = None) -> Floats:
@@ -18,7 +19,8 @@ def shortfalls(f: Floats, scale: Floats | None = None) -> Floats:
     if scale is None:
         scale = f
     widths = np.ptp(scale, axis=0)
-    return (f - scale.min(axis=0)) / np.where(widths > 0, widths, 1.0)
+    varies = widths > _ROUNDING * np.abs(scale).max(axis=0)
+    return np.asarray((f - scale.min(axis=0)) / np.where(varies, widths, np.inf))
 
 
 def contenders(f: Floats, weights: Floats) -> Ints:

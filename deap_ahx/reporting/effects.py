@@ -19,6 +19,7 @@ class Effects:
         self._model = model
         self._problem = model.problem
         self._space = Space(model.problem.without_function())
+        self._options = {i: options for i, options in model.read_options.items() if len(options)}
 
     def importance(self) -> Floats:
         """Total Sobol indices by Jansen's estimator, of shape (outputs, variables)."""
@@ -40,7 +41,8 @@ class Effects:
         box = self._space.box
         grid = np.linspace(0, 1, _GRID)
         if box.integer[i]:
-            levels = int(min(box.up[i] - box.low[i] + 1, _MOST_LEVELS))
+            levels = len(self._options[i]) if i in self._options else int(box.up[i] - box.low[i] + 1)
+            levels = min(levels, _MOST_LEVELS)
             grid = (np.arange(levels) + 0.5) / levels
         shares = np.tile(_sobol_points(_BACKGROUND, self._problem.n_var), (len(grid), 1))
         shares[:, i] = np.repeat(grid, _BACKGROUND)
@@ -54,7 +56,10 @@ class Effects:
         return np.nanmedian(x, axis=1), (weights[..., None] * outputs).sum(axis=1)
 
     def _designs(self, shares: Floats) -> Floats:
-        return self._space.settled(spread_over(self._space.box, shares), np.zeros(1, np.uint64))
+        genes = spread_over(self._space.box, shares)
+        for i, options in self._options.items():
+            genes[:, i] = options[(shares[:, i] * len(options)).astype(np.int64)]
+        return self._space.settled(genes, np.zeros(1, np.uint64))
 
 
 def _sobol_points(count: int, width: int) -> Floats:

@@ -37,19 +37,23 @@ def within_limits(problem: Problem, rows: Rows, limits: Mapping[str, Any]) -> Ro
         if isinstance(kind, Choice) and kind.labels:
             meets = np.isin(column, _positions(name, kind, wanted))
             others = [kind.labels[int(each)] for each in np.unique(column[allowed & ~np.isnan(column)])]
+        elif isinstance(kind, Ordinal) and isinstance(wanted, list):
+            meets = np.isin(column, kind.numbers(np.array(_positions(name, kind, wanted), np.float64)))
+            others = column[allowed & ~np.isnan(column)].tolist()
         else:
             meets = _meets(name, column, wanted)
             others = [each for each in column[allowed].tolist() if each is not None and each == each]
         allowed &= meets
         if not allowed.any():
             having = "the earlier limits leave" if place else "the designs have"
+            which = "feasible " if problem.n_constr and not rows.scores()[1].any() else ""
             relation = "within" if isinstance(wanted, tuple | list) else "="
-            raise ValueError(f"no design has {name} {relation} {wanted!r:.80}; {having} {_in_brief(others)}")
+            raise ValueError(f"no {which}design has {name} {relation} {wanted!r:.80}; {having} {_in_brief(others)}")
     return rows.where(allowed)
 
 
 def _positions(name: str, kind: Choice, wanted: Any) -> list[int]:
-    """Of one option, of each in a list, or of a range of an `Ordinal`."""
+    """Of one option, of each in a list, or of those in a range."""
     try:
         return [kind.position(wanted)]
     except ValueError as error:
@@ -59,6 +63,8 @@ def _positions(name: str, kind: Choice, wanted: Any) -> list[int]:
         low = 0 if wanted[0] is None else _positions(name, kind, wanted[0])[0]
         up = len(kind.options) if wanted[1] is None else _positions(name, kind, wanted[1])[0]
         return list(range(low, up + 1))
+    if isinstance(wanted, tuple) and len(wanted) == 2 and all(isinstance(end, Number | None) for end in wanted):
+        return np.flatnonzero(_meets(name, np.fromiter(kind.options, object), wanted)).tolist()
     return [position for each in wanted for position in _positions(name, kind, each)]
 
 

@@ -72,12 +72,22 @@ class TrialModel:
             return f"a model needs at least {LEAST_TRIALS} readings of {name}, and there are {counts.min()}"
         return None
 
+    @functools.cached_property
+    def read_options(self) -> dict[int, Floats]:
+        """For each choice by its index, the options that have a reading. Of the others the model knows nothing."""
+        x = self._rows.x[self._is_usable]
+        options = {i: np.unique(x[~np.isnan(x[:, i]), i]) for i in np.flatnonzero(self.problem.unordered).tolist()}
+        return {i: its[its <= self.problem.up[i]] for i, its in options.items()}
+
     def predict(self, genes: Floats) -> Prediction:
         mean, std = self._estimator.predict(genes)
         return Prediction(mean * self._signs, std)
 
     def median(self, genes: Floats) -> Floats:
-        return self._estimator.median(genes) * self._signs
+        """Within one range of the readings, since a warped model can explode where it has none."""
+        least = np.nanmin(self._readings[self._used], axis=0)
+        most = np.nanmax(self._readings[self._used], axis=0)
+        return self._estimator.median(genes).clip(2 * least - most, 2 * most - least) * self._signs
 
     def explained(self) -> Floats:
         return self._estimator.explained()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from deap_ahx.common.arrays import row_keys
+from deap_ahx.notices import warn
 from deap_ahx.problems.problem import Problem
 from deap_ahx.reporting.choosing import checked_weights, compromise
 from deap_ahx.reporting.limiting import within_limits
@@ -18,12 +19,14 @@ def picked(problem: Problem, front: Rows, tried: Rows, weights: Any, limits: Map
     if not len(front):
         raise ValueError("there is no design to choose from, since no trial is complete")
     tried = tried.where(tried.scores()[1] < np.inf)
+    is_feasible = front.scores()[1].min() == 0
+    if not is_feasible:
+        warn("no design met the constraints, so this is one of the least violating")
     if limits is None or not len(limits):
         candidates = _unbeaten(front, tried)
-    elif front.scores()[1].min() == 0:
-        candidates = within_limits(problem, tried.where(tried.scores()[1] == 0), limits).best()
     else:
-        candidates = within_limits(problem, tried, limits).best()
+        eligible = tried.where(tried.scores()[1] == 0) if is_feasible else tried
+        candidates = within_limits(problem, eligible, limits).best()
     candidates = candidates.in_order()
     row = compromise(candidates.scores()[0], shares, tried.scores()[0])
     return candidates[row : row + 1]

@@ -155,14 +155,14 @@ class Result:
         """The best compromise, with its variables and outputs by name.
 
         It sets a design aside if another gains five times as much as it loses, as shares of the front's ranges. Of the
-        rest, the one whose worst objective is nearest to its best value wins.
+        rest, the one whose worst objective is nearest to its best value wins. It warns if no design is feasible.
 
         Args:
-            weights: A larger weight makes an objective matter more. Give one for each objective, or some by name,
-                in which case the others are 1.
-            limits: On any outputs or variables, such as `{"cost": (None, 5), "alloy": "tin"}`. A number takes
-                `(least, most)` or one value, and a choice takes an option or a list of them. The design is then the
-                best of all feasible trials that meet these, and need not be on the front.
+            weights: A larger weight makes an objective matter more. Give some by name, and the others are 1. A list
+                follows `problem.objective_names`, which has the minimised ones, the maximised ones, and the targets.
+            limits: On any outputs or variables, such as `{"cost": (None, 5), "alloy": "tin"}`. Each is one value, a
+                tuple `(least, most)`, or for a `Choice` or an `Ordinal` a list of options. The design is then the best
+                of all feasible trials that meet these, and need not be on the front.
             outputs: False gives only the variables, ready to pass to the model.
 
         >>> from deap_ahx import optimize
@@ -211,6 +211,9 @@ class Result:
             name = problem.variable_names[within.all(axis=0).argmin()]
             warn(f"a design has a value of {name} that the problem does not allow, so its prediction may be far off")
         prediction = self._model.predict(genes)
+        for i, options in self._model.read_options.items():
+            if not (np.isin(x[:, i], options) | np.isnan(x[:, i])).all():
+                warn(f"a design has an option of {problem.variable_names[i]} with no reading, so ignore its prediction")
         self._warn_if_untrusted()
         return prediction.of_first(problem.n_obj)
 
@@ -240,7 +243,7 @@ class Result:
         >>> from deap_ahx import optimize
         >>> optimize("zdt6", max_evaluations=100, seed=1).to_html("front.html")
         """
-        suggested = self.best()[0] if len(self) else None
+        suggested = self.best()[0] if self.feasible else None
         write_page(of_trials(self.trials, f"{self.label}, seed {self.seed}", self._model, suggested), path)
 
     def plot(self, path: str | PathLike[str] | None = None, *, ax: Any = None) -> "Figure":

@@ -37,7 +37,7 @@ def test_an_error_that_ends_the_run_shows_it_too():
 
 def test_a_reason_has_a_greatest_length():
     error = subprocess.CalledProcessError(1, "x" * 9999, "y" * 10**6, "z" * 10**6)
-    assert len(reason_of(error)) < 1600
+    assert len(reason_of(error)) < 2000
 
 
 @pytest.mark.parametrize(
@@ -48,6 +48,7 @@ def test_a_reason_has_a_greatest_length():
         ("step 1.5e-09 too small at t=3s", "step -2 too small at t=41.7s", True),
         ("job17 died in tmpa8_x", "job203 died in tmpqq1z", True),
         ("<Mesh at 0x7fa3> of 9f86d081884c", "<Mesh at 0x10be> of 60303ae22b99", True),
+        ("bad value for W/L", "bad value for I/O", False),
         ("f1 is NaN", "f2 is NaN", False),
         ("stderr: singular matrix", "stderr: unknown subckt", False),
     ],
@@ -56,11 +57,13 @@ def test_reasons_that_differ_only_in_paths_or_numbers_are_one(first, second, is_
     assert (grouped([first, second]) == [(first, 2)]) == is_one_group
 
 
-def test_the_refusal_of_a_changed_model_names_each_output_that_differs(tmp_path):
+@pytest.mark.parametrize("noisy", [False, ["a"]])
+def test_the_refusal_of_a_changed_model_names_each_output_that_differs(tmp_path, noisy):
     def run(**outputs):
-        problem = Problem.named(lambda r: outputs, {"r": Real(0, 1)}, minimize=["a", "b"], limits={"fc": (950, 1050)})
+        goals = {"minimize": ["a", "b"], "limits": {"fc": (950, 1050)}, "noisy": noisy}
+        problem = Problem.named(lambda r: outputs, {"r": Real(0, 1)}, **goals)
         optimize(problem, algorithm="auto", max_evaluations=4, checkpoint=tmp_path / "run", seed=1)
 
     run(a=1, b=2, fc=990)
     with pytest.raises(ValueError, match=r"design b was 2 and is now 3; fc was 990 and is now 1010[^;]"):
-        run(a=1, b=3, fc=1010)
+        run(a=1 + bool(noisy), b=3, fc=1010)

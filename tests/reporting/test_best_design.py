@@ -98,7 +98,7 @@ def test_limits_choose_among_all_feasible_trials(amplifiers, limits, noise):
     [
         ({"fcc": (0, 1)}, "names 'fcc', but the variables and outputs are amp, .* fc, lot"),
         ({"amp": "TL71"}, "'TL71' is not one of"),
-        ({"ohms": 0.9}, "no design has ohms = 0.9; the designs have 0.1 to 0.7"),
+        ({"ohms": 0.9}, "no feasible design has ohms = 0.9; the designs have 0.1 to 0.7"),
         ({"fc": (1020, None), "amp": "TL072"}, "the earlier limits leave 'OP27'"),
         ({"fc": "high"}, "must be .least, most."),
     ],
@@ -110,3 +110,22 @@ def test_limits_that_leave_nothing_say_what_there_is(amplifiers, limits, message
 
 def test_the_settings_alone_suit_the_model(amplifiers):
     assert amplifiers.best_design(outputs=False) == {"amp": "OP27", "grade": "high", "ohms": 0.1}
+
+
+@pytest.mark.parametrize("kind", [Choice([64, 16, 32]), Ordinal([16, 32, 64])])
+def test_a_tuple_is_a_range_and_a_list_has_options(kind):
+    rows = [{"batch": 64, "loss": 2}, {"batch": 16, "loss": 3}, {"batch": 32, "loss": 1}]
+    result = Optimizer(Problem.named(None, {"batch": kind}, minimize="loss"), trials=rows).result()
+    assert result.best_design(limits={"batch": (16, 64)})["batch"] == 32
+    assert result.best_design(limits={"batch": [16, 64]})["batch"] == 64
+
+
+def test_an_infeasible_pick_comes_with_a_warning():
+    problem = Problem.named(None, {"x": Real(0, 1)}, minimize="f", limits={"sag": (None, 1)})
+    result = Optimizer(problem, trials=[{"x": 0.1, "f": 1, "sag": 3}, {"x": 0.2, "f": 2, "sag": 2}]).result()
+    with pytest.warns(UserWarning, match="least violating"):
+        assert result.best_design(outputs=False) == {"x": 0.2}
+
+
+def test_a_range_of_mere_rounding_is_none():
+    assert result_of([(1, 9, 0.3), (4, 4, 0.1 + 0.2), (8, 2, 0.3), (9, 1, 0.3)]).best_design()["n"] == 1

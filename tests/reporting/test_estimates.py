@@ -132,3 +132,13 @@ def test_the_best_design_by_name():
     assert result.to_pandas().to_dict("records") == result.designs and len(result) == len(result.f)
     with pytest.raises(ValueError, match="'weight', but the objectives are cost, mass"):
         result.best_design({"weight": 2})
+
+
+def test_an_option_without_a_reading_has_no_importance_and_no_credible_prediction():
+    variables = {"ohms": Real(100, 2000, log=True), "device": Choice(["missing", "good"])}
+    rows = [{"ohms": ohms, "device": "good", "power": 6 / ohms} for ohms in np.geomspace(100, 2000, 15)]
+    rows.append({"ohms": 500, "device": "missing", "state": "failed"})
+    result = Optimizer(Problem.named(None, variables, minimize="power"), trials=rows).result()
+    assert result.importance()["power"] == pytest.approx({"ohms": 1, "device": 0}, abs=0.05)
+    with pytest.warns(UserWarning, match="option of device with no reading"):
+        result.predict({"ohms": 150, "device": "missing"})

@@ -270,6 +270,17 @@ def test_the_option_none_is_not_an_inactive_variable(visit, tmp_path):
         assert ("depth" in page.inner_text("#card")) == (model == "forest")
 
 
+def test_a_range_of_a_choice_compares_its_numbers_or_is_refused(visit, tmp_path):
+    rows = [{"batch": batch, "loss": loss} for loss, batch in enumerate([None, 64, 32, 16])]
+    problem = Problem.named(None, {"batch": Choice([None, 64, 16, 32])}, minimize="loss")
+    Optimizer(problem, trials=rows).result().to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    page.fill("#query", "batch <= 40")
+    assert [(row["batch"], row["status"]) for row in downloaded(page)] == [("32", "suggested"), ("16", "dominated")]
+    page.fill("#query", "batch > None")
+    assert "has no order" in page.inner_text("#query-fault")
+
+
 def test_a_limited_output_is_on_the_card_and_the_axes_and_has_curves(visit, campaign):
     page = visit(campaign[1])
     assert "heat, at most 20" in page.inner_text("#card")

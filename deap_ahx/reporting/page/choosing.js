@@ -1,4 +1,5 @@
 // The suggested design among those that pass the filters. reporting/choosing.py has the same compromise.
+const ROUNDING = 1e-15; // of an objective's size: a smaller range is none
 const signs = objectives.map(({ name }) => (data.maximized.includes(name) ? -1 : 1));
 const rounded = (number) => Math.round(1e9 * number) / 1e9;
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
@@ -7,7 +8,8 @@ const rangesOf = (rows) => objectives.map(({ numbers }, k) => extent(numbers, ro
 
 // For each row, its objectives from 0 at the best end of their ranges to 1 at the worst.
 function shortfalls(rows, ranges) {
-  return rows.map((row) => ranges.map(([least, most], k) => (signs[k] * objectives[k].numbers[row] - least) / (most - least || 1)));
+  const widths = ranges.map(([least, most]) => (most - least > ROUNDING * Math.max(-least, most) ? most - least : Infinity));
+  return rows.map((row) => ranges.map(([least], k) => (signs[k] * objectives[k].numbers[row] - least) / widths[k]));
 }
 
 // Those of `rows` whose point no other beats. In the order of their coordinates, only an earlier one can.

@@ -1,10 +1,11 @@
 // Which rows are in view: by scope, by ranges dragged on the axes, and by typed conditions such as "gain >= 50".
+const isSame = (a, b) => a === b || Math.abs(a - b) <= 1e-12 * Math.abs(b); // so that 0.1 + 0.2 is 0.3
 const COMPARISONS = {
   ">=": (a, b) => a >= b, "<=": (a, b) => a <= b, "≥": (a, b) => a >= b, "≤": (a, b) => a <= b,
-  "!=": (a, b) => a !== b, "==": (a, b) => a === b, "=": (a, b) => a === b, ">": (a, b) => a > b, "<": (a, b) => a < b,
+  "!=": (a, b) => !isSame(a, b), "==": isSame, "=": isSame, ">": (a, b) => a > b, "<": (a, b) => a < b,
 };
 
-const inScope = (row) => element("#scope").value === "all" || data.status[row] === FRONT || data.status[row] === PENDING;
+const inScope = (row) => element("#scope").value === "all" || [FRONT, PENDING].includes(data.status[row]) || row === state.suggested;
 
 function passes(row) {
   for (const [column, [least, most]] of state.ranges) {
@@ -25,11 +26,22 @@ function conditionOf(text) {
   if (!column) throw new Error(`Write a column, a comparison and a value, as in ${element("#query").placeholder}. “${text}” is not one.`);
   const rest = text.slice(column.name.length).trim(), sign = Object.keys(COMPARISONS).find((each) => rest.startsWith(each));
   const wanted = rest.slice(sign.length).trim(), compare = COMPARISONS[sign];
-  if (wanted === "inactive" && variables.includes(column) && !column.labels?.includes(wanted)) return (row) => compare(isNaN(column.numbers[row]), true);
-  const exact = column.labels?.indexOf(wanted), alike = column.labels?.findIndex((label) => label.toLowerCase() === wanted.toLowerCase());
-  const number = column.labels ? (exact >= 0 ? exact : alike >= 0 ? alike : NaN) : wanted ? Number(wanted) : NaN;
-  if (isNaN(number)) throw new Error(`“${wanted}” is not ${column.labels ? `one of ${column.labels.slice(0, MOST_TICKS).join(", ")}` : "a number such as 1.5"}.`);
-  return (row) => compare(column.numbers[row], number);
+  if (wanted === "inactive" && variables.includes(column) && !column.labels?.includes(wanted)) return (row) => compare(+isNaN(column.numbers[row]), 1);
+  const asNumber = (text) => (text.trim() ? Number(text) : NaN);
+  const isRange = !["=", "==", "!="].includes(sign);
+  if (column.labels && (column.ordered || !isRange)) {
+    const place = placeOf(wanted, column.labels);
+    return (row) => compare(column.numbers[row], place);
+  }
+  if (isNaN(asNumber(wanted))) throw new Error(column.labels ? `${column.name} has no order, so write = or !=.` : `“${wanted}” is not a number such as 1.5.`);
+  return (row) => compare(column.labels ? asNumber(column.values[row]) : column.numbers[row], asNumber(wanted));
+}
+
+function placeOf(wanted, labels) {
+  const folded = (text) => text.toLowerCase().replaceAll(" ", "");
+  const place = labels.includes(wanted) ? labels.indexOf(wanted) : labels.map(folded).indexOf(folded(wanted));
+  if (place < 0) throw new Error(`“${wanted}” is not one of ${labels.slice(0, MOST_TICKS).join(", ")}.`);
+  return place;
 }
 
 // Conditions are parted by a comma, a semicolon or "and", where a column follows. One that is wrong changes nothing.
