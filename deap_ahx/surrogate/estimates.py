@@ -12,7 +12,7 @@ from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.problems.problem import Problem
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import Inputs, hyperparameter_samples, one_thread
-from deap_ahx.surrogate.models import Model, Parameters, TrainingData, first_guess, fit_with_restart
+from deap_ahx.surrogate.models import Model, Parameters, TrainingData, first_guess, fit_for_reports
 from deap_ahx.surrogate.outliers import outliers_among
 from deap_ahx.surrogate.stretching import restretched
 
@@ -128,7 +128,7 @@ def _spikes(problem: Problem, genes: Floats, column: Floats, places: Ints, place
 
 def _fitted(encoding: Encoding, training: Sequence[TrainingData]) -> tuple[Encoding, list[Parameters]]:
     start = first_guess(encoding)
-    parameters = [fit_with_restart(data, encoding.inputs(data.genes), start, _STEPS).parameters for data in training]
+    parameters = [fit_for_reports(data, encoding.inputs(data.genes), start, _STEPS).parameters for data in training]
     for turn in range(_MOST_RESTRETCHINGS):
         before = encoding
         encoding, parameters = restretched(before, training, parameters, _STEPS, turn)

@@ -103,10 +103,14 @@ def fit(data: TrainingData, inputs: Inputs, start: Parameters, steps: int) -> Fi
     """Take the warp that suits the starting hyperparameters best, and improve those by steps of L-BFGS."""
     if not data.varies:
         return Fit(start, 0.0)
-    columns, penalties = data.under_each_warp
     warp = int(data.warp_losses(inputs, start.hyperparameters).argmin())
-    found = gaussian_process.fitted(inputs, columns[:, warp], start.hyperparameters, steps)
-    return Fit(Parameters(found.hyperparameters, warp), found.loss + penalties[warp])
+    return _fit_under_warp(data, inputs, start._replace(warp=warp), steps)
+
+
+def _fit_under_warp(data: TrainingData, inputs: Inputs, start: Parameters, steps: int) -> Fit:
+    columns, penalties = data.under_each_warp
+    found = gaussian_process.fitted(inputs, columns[:, start.warp], start.hyperparameters, steps)
+    return Fit(Parameters(found.hyperparameters, start.warp), found.loss + penalties[start.warp])
 
 
 def fit_with_restart(data: TrainingData, inputs: Inputs, start: Parameters, steps: int) -> Fit:
@@ -116,6 +120,14 @@ def fit_with_restart(data: TrainingData, inputs: Inputs, start: Parameters, step
     restart[-1] = EXACT if is_noisy else NOISY
     fits = [fit(data, inputs, each, steps) for each in (start, Parameters(restart))]
     return min(fits, key=lambda each: each.loss)
+
+
+def fit_for_reports(data: TrainingData, inputs: Inputs, start: Parameters, steps: int) -> Fit:
+    """A warp that wins at the start can lose by far once fitted, so the linear one gets a fit of its own."""
+    found = fit_with_restart(data, inputs, start, steps)
+    if not found.parameters.warp:
+        return found
+    return min(found, _fit_under_warp(data, inputs, start._replace(warp=0), steps), key=lambda each: each.loss)
 
 
 def noise_evidence(data: TrainingData, inputs: Inputs, parameters: Parameters, steps: int) -> float:
