@@ -6,9 +6,9 @@ BIN := .venv/bin
 run: .venv/.run
 	$(BIN)/python examples/one_line_swap.py
 
-# numba checks no index unless told to, and the checked code needs a cache of its own.
+# numba checks no index unless told to, and the checked code needs a cache of its own. Two workers fill two cores.
 test: .venv/.dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest -q -rs -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked-kernels $(BIN)/pytest -q -rs -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

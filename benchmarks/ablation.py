@@ -21,12 +21,9 @@ from timing import header, row
 
 from deap_ahx.search import assisted, framing, memory, screening
 from deap_ahx.surrogate import (
-    acquisition,
     cleaning,
     gaussian_process,
-    improvement,
     models,
-    observations,
     penalties,
     stretching,
     surrogate,
@@ -51,12 +48,9 @@ SWITCHES = {
     "far frames": setting(framing, "FAR_SHARE", 0),
     "promised front": setting(framing, "frame_for", without_promise),
     "polishing": effort("THOROUGH", polishing=0),
-    "tail samples": setting(acquisition, "TAIL_WEIGHTS", (0.0, 0.0)),
-    "credible reach": setting(improvement, "MOST_CREDIBLE_REACH", 1e3),
     "jumps": setting(screening, "JUMPS", 0),
     "restarted fits": setting(models, "fit_with_restart", models.fit),
     "sampled noisy front": setting(screening, "VISIBLE_NOISE", np.inf),
-    "pessimistic prior": setting(observations, "PRIOR_QUANTILE", 0.5),
     "scouts": effort("THOROUGH", scouts=0),
     "output warps": setting(models, "WARP_PENALTY", 1e9),
     "stretching": setting(stretching, "restretched", lambda encoding, _, before, *rest: (encoding, before)),
@@ -83,15 +77,12 @@ EXPERIMENTS = [
     Experiment("cliffs", awkward.CLIFFS, ["cliffs"], 16),
     Experiment("sentinels", awkward.PENALTIES, ["penalties"], 24),
     Experiment("failing regions", awkward.FAILURES, ["failure margin"], 24, stops=(40, 70)),
-    Experiment(
-        "many variables", [case for case in cases.TUNING if len(case.variables) >= 20], ["pessimistic prior"], 24
-    ),
     Experiment("typos", awkward.TYPOS, ["outliers"], 24),
     Experiment("low ends", awkward.LOW_ENDS, ["stretching"], 40),
     Experiment(
         "300 evaluations", [case for case in cases.TUNING if case.n_obj < 4], list(SWITCHES)[-2:], 12, (200, 300)
     ),
-    Experiment("ordinary", TUNING, list(SWITCHES)[:11], 88, chance=0.3),
+    Experiment("ordinary", TUNING, list(SWITCHES)[:8], 88, chance=0.3),
 ]
 RUNS_A_SEED = 8  # which share their first designs, so that those cancel out
 

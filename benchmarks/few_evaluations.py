@@ -37,12 +37,14 @@ def default(case, budget, seed):
 
 
 def plan(case):
-    """For each method and budget, the run to score. Up to 500, `auto` takes the same steps whatever its budget."""
-    longest_tpe = 500 if case.n_obj < 6 else 200  # with six objectives, 500 trials take TPE 18 minutes
+    """For each method and budget, the run to score. Up to 500, `auto` takes the same steps whatever its budget.
+
+    TPE stops at 200, since 500 trials take it up to 18 minutes.
+    """
     return {
-        "`auto`": {budget: (auto, max(budget, 500)) for budget in FEW + MANY},
+        "`auto`": {budget: (auto, max(budget, 1000)) for budget in FEW + MANY},
         "`auto`, 8 at a time": {200: (auto_by_eight, 200)},
-        "Optuna's TPE": {budget: (peers.optuna_tpe, longest_tpe) for budget in FEW if budget <= longest_tpe},
+        "Optuna's TPE": dict.fromkeys((100, 200), (peers.optuna_tpe, 200)),
         "pymoo's NSGA-II": dict.fromkeys(FEW + MANY, (peers.pymoo_nsga2, 25_000)),
         "pymoo's NSGA-III": dict.fromkeys(FEW + MANY, (peers.pymoo_nsga3, 25_000)),
         "our default": {budget: (default, budget) for budget in FEW + MANY},
@@ -67,10 +69,11 @@ def report(cases, results):
         cells, means = [], {}
         for budget in FEW + MANY:
             pairs = [(each["`auto`", budget], each[name, budget]) for each in results if (name, budget) in each]
-            if pairs:
-                ours, means[budget] = np.mean(pairs, axis=(0, 2))
-            fewer = f" (`auto` {ours:.3f} on the same {len(pairs)})" if 0 < len(pairs) < len(cases) else ""
-            cells.append(f"{means[budget]:.3f}{fewer}" + f"; {tally(pairs)}" * (name != "`auto`") if pairs else "")
+            if not pairs:
+                cells.append("")
+                continue
+            means[budget] = np.mean(pairs, axis=(0, 2))[1]
+            cells.append(f"{means[budget]:.3f}" + f"; {tally(pairs)}" * (name != "`auto`"))
         row(name, *cells)
         if len(means) > 1:
             ax.plot(*zip(*means.items(), strict=True), "o-", color=colour, label=name.replace("`", ""), markersize=4)

@@ -13,10 +13,6 @@ from deap_ahx.surrogate.gaussian_process import Inputs, Posterior
 from deap_ahx.surrogate.improvement import Frame, Improvement, stratified_normal
 from deap_ahx.surrogate.surrogate import Surrogate
 
-# Two more samples lie far out in the hopeful tail, with tiny weights. They rank candidates where no other sample
-# improves on the front, as the logarithm does in LogEI (Ament et al., 2023).
-_TAIL_DRAWS = (-3.0, -7.0)
-TAIL_WEIGHTS = (1e-3, 1e-7)
 _MOST_JOINT = 60  # uncertain designs that candidates are correlated with, since the cost grows with the cube
 _JITTER = 1e-9  # of the largest variance
 _NO_IMPROVEMENT = 1e-20  # keeps the logarithm finite
@@ -43,12 +39,10 @@ class Acquisition:
         self._surrogate = surrogate
         self._rng = rng
         n_obj = len(surrogate.objectives)
-        weights = np.append(np.full(sampling.samples, 1 / sampling.samples), TAIL_WEIGHTS)
-        self._improvement = Improvement(frame, weights, sampling.rays, rng)
+        self._improvement = Improvement(frame, sampling.samples, sampling.rays, rng)
 
-        draws = stratified_normal(sampling.samples, n_obj, rng).T
-        self._draws = np.hstack([draws, np.tile(_TAIL_DRAWS, (n_obj, 1))])  # (m, s)
-        self._uncertain_draws = np.empty((n_obj, len(weights), 0))  # (m, s, p)
+        self._draws = stratified_normal(sampling.samples, n_obj, rng).T  # (m, s)
+        self._uncertain_draws = np.empty((n_obj, sampling.samples, 0))  # (m, s, p)
         self._uncertain: list[Posterior] = []
         self._factors: list[Floats] = []  # of the uncertain designs' covariance, for each objective
 

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from deap_ahx.common.arrays import Floats
 
-MOST_CREDIBLE_REACH = 1.5  # widths of the frame: a sample that lies further below the reference point counts as this
+_MOST_VOLUME = 1e30  # which single precision can still add up
 
 
 class Frame(NamedTuple):
@@ -24,16 +24,12 @@ class Frame(NamedTuple):
 
 
 class Improvement:
-    def __init__(self, frame: Frame, weights: Floats, rays: int, rng: np.random.Generator) -> None:
-        """`weights` has one for each sample."""
+    def __init__(self, frame: Frame, samples: int, rays: int, rng: np.random.Generator) -> None:
         n_obj = len(frame.ideal)
-        samples = len(weights)
         self._frame = frame
-        self._weights = weights.astype(np.float32)
-        self._most_reach = MOST_CREDIBLE_REACH
+        self._most_reach = _MOST_VOLUME ** (1 / n_obj)
         if n_obj == 1:  # this is plain expected improvement
             rays = 1
-            self._most_reach = 1e6
 
         directions = np.abs(stratified_normal(samples * rays, n_obj, rng)) + 1e-9
         directions *= np.sqrt(n_obj) / np.linalg.norm(directions, axis=1, keepdims=True)
@@ -50,7 +46,7 @@ class Improvement:
         gains = self._volumes(points)
         gains -= self._covered
         np.maximum(gains, 0, out=gains)
-        return np.asarray(np.tensordot(self._weights, gains, 1).mean(axis=1, dtype=np.float64))
+        return np.asarray(gains.mean(axis=0).mean(axis=1, dtype=np.float64))
 
     def _volumes(self, points: Floats) -> np.ndarray:
         """From (s, n, m) to (s, n, r)."""

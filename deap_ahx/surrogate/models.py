@@ -20,7 +20,6 @@ class TrainingData:
     genes: Floats  # (n, variables)
     y: Floats  # (n,)
     centre: float | None = None  # of its warps
-    prior_quantile: float = 0.5  # of `y`: the value that is expected far from all designs
 
     @property
     def varies(self) -> bool:
@@ -30,7 +29,7 @@ class TrainingData:
         if len(self.y) <= most:
             return self
         rows = evenly(len(self.y), most)
-        return TrainingData(self.genes[rows], self.y[rows], self.centre, self.prior_quantile)
+        return TrainingData(self.genes[rows], self.y[rows], self.centre)
 
     @functools.cached_property
     def warps(self) -> list[Warp]:
@@ -42,11 +41,11 @@ class TrainingData:
         return self.warps[min(index, len(self.warps) - 1)]
 
     def warped(self, warp: Warp) -> tuple[Floats, float]:
-        """The values less their prior mean, and that mean."""
+        """The values less their prior mean, which is their median, and that mean."""
         warped = warp(self.y)
         if not len(warped):
             return warped, 0.0
-        prior_mean = float(np.sort(warped)[round(self.prior_quantile * (len(warped) - 1))])
+        prior_mean = float(np.sort(warped)[round((len(warped) - 1) / 2)])
         return warped - prior_mean, prior_mean
 
     @functools.cached_property

@@ -11,7 +11,6 @@ from deap_ahx.surrogate.models import TrainingData
 from deap_ahx.tables.states import COMPLETE, FAILED, PENDING
 from deap_ahx.trials.rows import Rows
 
-PRIOR_QUANTILE = 0.85  # far from all designs, an objective is expected to be worse than this share of them
 LEAST_READINGS = 3  # of an output; with fewer, its model is the prior
 _MOST_LIMITS = 10  # more constraints are modelled in so many groups, to bound the time
 _LEAST_CONSTRAINT = -1e100  # stands for minus infinity
@@ -48,8 +47,7 @@ class Observations:
             if k in outcomes.targets:
                 self.training[k] = TrainingData(genes[places], cleaning.winsorised(y), outcomes.targets[k].middle)
             else:
-                y = cleaning.winsorised(cleaning.levelled(y))
-                self.training[k] = TrainingData(genes[places], y, None, PRIOR_QUANTILE)
+                self.training[k] = TrainingData(genes[places], cleaning.winsorised(cleaning.levelled(y)))
 
         for i, column in enumerate(limits.T, outcomes.n_obj):
             places = _finite_places(column)

@@ -84,7 +84,7 @@ def test_the_process_matches_the_textbook_and_finds_the_inputs_that_matter():
 def test_improvements_are_in_proportion_to_the_exact_ones():
     front, candidates = np.array([(0, 1), (0.5, 0.5), (1, 0)]), np.array([(0.2, 0.6), (0.1, 0.1), (0.6, 0.6)])
     exact = [hypervolume([*front, point], (1.2, 1.2)) - hypervolume(front, (1.2, 1.2)) for point in candidates]
-    improvement = Improvement(Frame(np.zeros(2), np.full(2, 1.2)), np.ones(300), 48, np.random.default_rng(0))
+    improvement = Improvement(Frame(np.zeros(2), np.full(2, 1.2)), 300, 48, np.random.default_rng(0))
     improvement.cover(front[None])
     expected = improvement.expected(candidates[None])
     assert expected / expected[1] == pytest.approx(np.divide(exact, exact[1]), abs=0.01)

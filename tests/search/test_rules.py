@@ -12,10 +12,9 @@ from deap_ahx.search.memory import Memory
 from deap_ahx.search.protocol import Scored, Trialled
 from deap_ahx.search.screening import Round
 from deap_ahx.surrogate import models
-from deap_ahx.surrogate.acquisition import Acquisition, Sampling
+from deap_ahx.surrogate.acquisition import Sampling
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import EXACT
-from deap_ahx.surrogate.improvement import Frame, Improvement
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -55,12 +54,6 @@ def bowl(x):
 def test_the_trend_learns_a_bowl_from_few_designs():
     x, others = np.split(rng().random((60, 8)), [24])
     assert Known(x, bowl(x)).predict(others) == pytest.approx(bowl(others), abs=0.1)
-
-
-def test_far_from_all_designs_little_is_expected():
-    x = rng().random((40, 2))
-    y = np.sin(9 * x[:, 0])
-    assert Known(x, y).surrogate.objectives[0].output(np.zeros(1)) > np.quantile(y, 0.8)
 
 
 def test_an_output_that_spans_decades_is_warped():
@@ -118,20 +111,6 @@ def test_some_frames_reach_beyond_most_designs():
 
 def test_the_others_hold_the_promised_front():
     assert all(frame.reference[0] > 3 for frame in frames([3.0, -1.0]))
-
-
-def test_a_promise_far_below_the_frame_counts_no_more_than_a_credible_one():
-    improvement = Improvement(Frame(np.zeros(2), np.ones(2)), np.ones(4), 24, rng())
-    credible, incredible = improvement.expected(np.array([[[-0.6, -0.6], [-50.0, -50.0]]]))
-    assert incredible == credible
-
-
-def test_candidates_are_ranked_even_where_no_sample_improves():
-    x = rng().random((12, 2))
-    known = Known(x, np.sin(7 * x[:, 0]) * x[:, 1])
-    acquisition = Acquisition(known.surrogate, Frame(np.array([-3.0]), np.array([3.0])), Sampling(4, 1), rng())
-    acquisition.add_known(np.array([[-1.7]]))
-    assert len(np.unique(known.scores(acquisition, rng().random((200, 2)) ** 3))) > 1
 
 
 def test_under_noise_the_best_design_promises_nothing_over_itself():
