@@ -22,7 +22,7 @@ _MOST_DRAWS = 40_000
 _LEAST_VALID = 4  # under one valid design in 10,000, the search would only creep round its anchors
 _PATTERN_DRAWS = 4096  # which show what variables can be active together
 MOST_COUNTED = 5_000_000  # points of a box that is worth counting through
-_CHUNK = 512  # designs that are drawn or counted through at once
+_CHUNK = 512  # designs that are counted through at once
 
 Move = Callable[[Polytope, Floats, Bounds, np.random.Generator], Floats]
 
@@ -274,9 +274,12 @@ class Space:
         return self._anchors
 
     def _found_anchors(self) -> Floats:
-        generator, found, passes = np.random.default_rng(0), [], []
-        for _ in range(_MOST_DRAWS // _CHUNK):
-            drawn = spread_over(self.box, generator.random((_CHUNK, len(self.box.low))))
+        generator = np.random.default_rng(0)
+        found = []
+        passes = []
+        at_once = 2 * _ANCHORS  # few, since meeting linear rules can take milliseconds each
+        for _ in range(_MOST_DRAWS // at_once):
+            drawn = spread_over(self.box, generator.random((at_once, len(self.box.low))))
             drawn = self._adjusted(self.spread(drawn, generator), np.zeros(1, np.uint64))
             passes.append(self._verdicts(drawn))
             found += list(drawn[passes[-1].all(axis=1)])
@@ -288,7 +291,7 @@ class Space:
         names = [*map(repr, problem.linear_rules), *(rule.name for rule in problem.rules)]
         names.append("fixed=, which repair changes")
         raise ValueError(
-            f"only {len(found)} of {_CHUNK * len(passes):,} random designs are valid"
+            f"only {len(found)} of {at_once * len(passes):,} random designs are valid"
             f"{' with the fixed values' * bool(self._fixed)}. The hardest constraint to meet is "
             f"{names[counts.argmin()]}, which {counts.min():,} met. Loosen it, or narrow the bounds to where it holds; "
             "state a rule on a sum or an order as Linear, which is always met, and any other equality as repair="

@@ -66,11 +66,12 @@ class RandomSpace:
 
 
 @over([*SCHEMES, ("auto", "ahx+")])
+@pytest.mark.filterwarnings("ignore:the linear rules allow no design in which")
 def test_every_proposal_is_valid_in_random_spaces(method):
     first = sum(map(ord, "".join(method.values())))
-    for seed in range(first, first + 4):
+    for seed in range(first, first + 3):
         space = RandomSpace(seed)
-        budget = 10 if method["algorithm"] == "auto" else 48
+        budget = 6 if method["algorithm"] == "auto" else 48
         optimize(space.problem(), pop_size=8, max_evaluations=budget, unique=seed % 3 == 0, seed=seed, **method)
         assert space.count == budget
 

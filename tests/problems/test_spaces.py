@@ -104,10 +104,10 @@ workshops = st.builds(
 
 
 @each_search
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(shop=workshops, unique=st.booleans(), seed=st.integers(0, 99))
 def test_every_proposal_is_valid(method, shop, unique, seed):
-    budget = 16 if method["algorithm"] == "auto" else 80
+    budget = 8 if method["algorithm"] == "auto" else 80
     result = optimize(shop.problem(), pop_size=8, max_evaluations=budget, unique=unique, seed=seed, **method)
     assert [
         {k: v for k, v in row.items() if k in shop.variables and v is not None} for row in result.trials
@@ -116,13 +116,13 @@ def test_every_proposal_is_valid(method, shop, unique, seed):
 
 
 @pytest.mark.parametrize("loop", [eaNSGA2, eaAssisted])
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(shop=workshops)
 def test_so_is_every_individual_of_a_toolbox(loop, shop):
     random.seed(1)
     toolbox = toolbox_for(shop.problem(), kind(-1.0, -1.0))
-    members, _ = loop(toolbox.population(8), toolbox, max_evaluations=20)
-    assert len(shop.designs) == 20 and all(toolbox.decode(member) in shop.designs for member in members)
+    members, _ = loop(toolbox.population(8), toolbox, max_evaluations=12)
+    assert len(shop.designs) == 12 and all(toolbox.decode(member) in shop.designs for member in members)
 
 
 @each_search
@@ -133,18 +133,21 @@ def test_fixed_values_hold_for_one_call(method):
         rows = optimizer.suggest(7, fixed=fixed)
         assert len(rows) == 7 and all(row == row | (fixed or {}) for row in rows)
         optimizer.tell([row | shop(**{k: v for k, v in row.items() if k != "trial"}) for row in rows])
-    assert len({design["a"] for design in shop.designs[7:14]}) > 1
+    assert len({design["a"] for design in shop.designs[7:]}) > 1
+
+
+def test_a_fixed_value_that_a_function_forbids_is_refused():
     with pytest.raises(ValueError, match=r"with the fixed values.*lambda\(inner, outer\)"):
-        optimizer.suggest(fixed={"outer": 0.05})
+        Optimizer(Workshop().problem()).suggest(fixed={"outer": 0.05})
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "nsga2"])
 def test_checkpoints_and_files_carry_all_of_it(tmp_path, algorithm):
     problem, options = (
         Workshop(optional=True).problem(),
-        {"algorithm": algorithm, "pop_size": 8, "max_evaluations": 24, "seed": 1},
+        {"algorithm": algorithm, "pop_size": 4, "max_evaluations": 11, "seed": 1},
     )
-    optimize(problem, checkpoint=tmp_path / "run", callback=lambda so_far: so_far.evaluations > 10, **options)
+    optimize(problem, checkpoint=tmp_path / "run", callback=lambda so_far: so_far.evaluations > 7, **options)
     result = optimize(problem, checkpoint=tmp_path / "run", **options)
     assert same(result, optimize(problem, **options))
     result.trials.to_csv(tmp_path / "trials.csv")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deap_ahx.common.arrays import Flags, Floats
+from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.linear.halfspaces import projected
 from deap_ahx.problems.linear.polytope import EXACT, Bounds, Polytope
 from deap_ahx.problems.linear.solving import solved
@@ -13,15 +13,15 @@ _TIE = 1e-9  # of a range or a rule's reach: differences that lots may overrule
 def mended(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats:
     """A design stays invalid only if its bounds allow no valid one."""
     start = x.clip(*bounds)
-    x = _projected(polytope, start, bounds)
+    x = projected(polytope, start, bounds)
     narrowed = bounds
     if len(polytope.limiting):
         narrowed = without_least_shares(polytope, x, bounds, rng)
-        x = _projected(polytope, x.clip(*narrowed), narrowed)
+        x = projected(polytope, x.clip(*narrowed), narrowed)
     stepped = polytope.steps > 0
     if stepped.any():
         x = _on_steps(polytope, x, narrowed, rng)
-        x = _projected(polytope, x, narrowed.pinning(stepped, x))
+        x = projected(polytope, x, narrowed.pinning(stepped, x))
 
     has_no_solution: set[bytes] = set()
     for row in np.flatnonzero(~polytope.allows(x)).tolist():
@@ -35,7 +35,8 @@ def mended(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generat
         solution = np.where(is_absent, 0.0, solution).clip(*its_bounds)
         x[row] = solution
         if not polytope.allows(solution[None])[0]:  # by the solver's tolerance
-            x[row] = projected(polytope, solution, its_bounds.pinning(stepped | is_absent, solution))
+            pinned = its_bounds.pinning(stepped | is_absent, solution[None])
+            x[row] = projected(polytope, solution[None], pinned)[0]
     return x
 
 
@@ -49,19 +50,6 @@ def without_least_shares(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.
         ranks = (-claims).argsort(axis=1).argsort(axis=1)
         bounds = bounds.pinning(members & (ranks >= polytope.at_most[k]) & (bounds.least <= 0), 0.0)
     return bounds
-
-
-def _projected(polytope: Polytope, x: Floats, bounds: Bounds) -> Floats:
-    x = x.copy()
-    for row in np.flatnonzero(_breaks_a_sum(polytope, x)).tolist():
-        x[row] = projected(polytope, x[row], bounds.take(row))
-    return x
-
-
-def _breaks_a_sum(polytope: Polytope, x: Floats) -> Flags:
-    sums = x @ polytope.matrix.T
-    slack = np.where(polytope.low < polytope.up, 0.0, EXACT * polytope.sizes(x) / 100)
-    return np.asarray(((sums < polytope.low - slack) | (sums > polytope.up + slack)).any(axis=1))
 
 
 def _on_steps(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats:

@@ -84,6 +84,12 @@ class Polytope:
     def allows(self, x: Floats) -> Flags:
         return np.asarray(self.verdicts(x).all(axis=1))
 
+    def breaks_a_sum(self, x: Floats) -> Flags:
+        """It is stricter than `allows`, so that a design which passes is valid however the terms are added."""
+        sums = x @ self.matrix.T
+        slack = np.where(self.low < self.up, 0.0, EXACT * self.sizes(x) / 100)
+        return np.asarray(((sums < self.low - slack) | (sums > self.up + slack)).any(axis=1))
+
     def with_only(self, kept: Sequence[int]) -> "Polytope":
         twin = copy.copy(self)
         twin.rules = [self.rules[k] for k in kept]

@@ -28,12 +28,14 @@ def spread_within(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.
     spread = x.clip(*bounds)
     _, firsts, groups = np.unique(row_keys(np.hstack(bounds)), return_index=True, return_inverse=True)
     for group, first in enumerate(firsts):
-        least, most = its_bounds = bounds.take(first)
+        least, most = bounds.take(first)
         free = np.flatnonzero(least < most)
         rows = np.flatnonzero(groups == group)
         if not len(free):
             continue
-        moves = _uniform_moves(halfspaces_at(polytope, least, its_bounds, polytope.widths), len(rows), rng)
+        normals, room = halfspaces_at(polytope, least[None], bounds.take(firsts[[group]]), polytope.widths)
+        counts = normals[0].any(axis=1)
+        moves = _uniform_moves(Halfspaces(normals[0, counts][:, free], room[0, counts]), len(rows), rng)
         if moves is not None:
             spread[np.ix_(rows, free)] = least[free] + polytope.widths[free] * moves
     return np.where(polytope.logarithmic, x, spread).clip(*bounds)
@@ -61,7 +63,7 @@ def shuffled_on_steps(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.ran
 
 
 def _uniform_moves(region: Halfspaces, count: int, rng: np.random.Generator) -> Floats | None:
-    """None if the region is empty."""
+    """Within the region of one design. None if it is empty."""
     found = _inner_point(region)
     if found is None:
         return None

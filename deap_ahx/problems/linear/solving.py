@@ -29,8 +29,8 @@ def is_impossible(polytope: Polytope, bounds: Bounds) -> bool:
     x = (origin + units * found.x[: len(origin)]).clip(*bounds)
     sums_only = polytope.with_only(range(len(polytope.rules)))
     sums_only.at_most = np.full(len(polytope.rules), len(x))
-    attempts = np.array([x, projected(polytope, x, bounds)])  # since the solver overlooks a small clash
-    return not sums_only.allows(attempts).any()
+    nearest = projected(polytope, x[None], Bounds(bounds.least[None], bounds.most[None]))
+    return not sums_only.allows(np.vstack([x, nearest])).any()  # the solver overlooks a small clash
 
 
 def _solution(
