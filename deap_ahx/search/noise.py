@@ -18,6 +18,7 @@ _MOSTLY_DISTINCT = 0.9  # of the readings
 _NEAR = 0.05  # of each continuous variable's range
 _LEAST_PAIRS = 4  # of designs that are so near
 _LEAST_DISAGREEMENT = 0.6  # of the noise's standard deviation; their median difference is 0.95 of it on average
+_LEAST_DIFFERENCE = 2e-3  # of the readings' range; a warp magnifies smaller ones round an optimum
 
 
 def look_for_noise(problem: Problem, surrogate: Surrogate, fitter: Fitter, doubts: Doubts) -> None:
@@ -44,5 +45,7 @@ def _neighbours_disagree(problem: Problem, data: TrainingData, inputs: Inputs, m
         is_near &= pdist(data.genes[:, problem.whole], "chebyshev") == 0
     differences = pdist(model.warp(data.y)[:, None])[is_near]
     if len(differences) < _LEAST_PAIRS:
+        return False
+    if np.median(pdist(data.y[:, None])[is_near]) < _LEAST_DIFFERENCE * np.ptp(data.y):
         return False
     return bool(np.median(differences) > _LEAST_DISAGREEMENT * np.sqrt(model.process.noise_variance))

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import SCHEMES, command, over
+from support import SCHEMES, command, kind, over
 
 from deap_ahx import Optimizer, Problem, Real, eaNSGA2, optimize, toolbox_for
 
@@ -69,7 +69,7 @@ def test_bare_numbers_and_bad_targets_are_refused():
 
 
 def test_a_toolbox_minimises_the_distance():
-    toolbox = toolbox_for(aimed(minimize="cost"))
+    toolbox = toolbox_for(aimed(minimize="cost"), kind(-1.0, -1.0))
     members, _ = eaNSGA2(toolbox.population(20), toolbox, ngen=20)
     assert min(abs(paint(*member)["viscosity"] - 850) for member in members) < 20
 

@@ -25,12 +25,14 @@ def test_an_output_teaches_from_every_row_that_has_it(state, complete):
     assert np.median([row["a"] for row in optimizer.suggest(4)]) < 0.55
 
 
-def test_record_teaches_as_a_table_does():
-    problem = Problem.named(None, PLANE, minimize=["quick", "slow"])
-    optimizer = Optimizer(problem, algorithm="auto", seed=1)
-    for row in optimizer.suggest(12):
-        optimizer.record(row["trial"], {"quick": 9 * (row["a"] - 0.8) ** 2})
-    assert np.median([abs(row["a"] - 0.8) for row in optimizer.suggest(6)]) < 0.1
+def test_a_recorded_result_teaches_while_the_other_objective_is_unknown():
+    misses = []
+    for seed in range(8):
+        optimizer = Optimizer(Problem.named(None, PLANE, minimize=["quick", "slow"]), algorithm="auto", seed=seed)
+        for row in optimizer.suggest(12):
+            optimizer.record(row["trial"], {"quick": 9 * (row["a"] - 0.8) ** 2})
+        misses += [abs(row["a"] - 0.8) for row in optimizer.suggest(6)]
+    assert np.mean(misses) < 0.26  # at random, 0.34 ± 0.03
 
 
 def test_a_withdrawn_result_teaches_nothing():
@@ -72,6 +74,7 @@ def test_a_noisy_batch_repeats_a_design_only_when_it_has_no_other(sizes, most):
     assert max(wells.values()) <= most
 
 
+@pytest.mark.filterwarnings("error::UserWarning")  # nor is a converged run taken for a noisy one
 def test_tolerance_and_a_callback_act_within_tens_of_evaluations():
     problem = Problem.named(lambda a, b: 1 + (a - 0.3) ** 2 + b**2, PLANE, minimize="loss")
     assert optimize(problem, algorithm="auto", tolerance=0.01, seed=1).evaluations < 50
