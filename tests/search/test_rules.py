@@ -132,8 +132,8 @@ def picks(known, effort):
 
 
 def test_polishing_changes_the_pick():
-    x = rng().random((12, 6))
-    known = Known(x, np.sin(5 * x).sum(axis=1))
+    x = rng().random((20, 6))
+    known = Known(x, bowl(x))
     thorough = assisted.THOROUGH._replace(scouts=0)
     assert not np.array_equal(picks(known, thorough), picks(known, thorough._replace(polishing=0)))
 

@@ -93,7 +93,7 @@ def test_a_raised_budget_goes_on_with_the_stored_seed(tmp_path):
         (toy(), {}, 0, "damaged"),
         (toy(), {}, 0.01, "damaged"),
         (toy(up=2), {}, 1, "variable 1 was low=0.0, up=1.0, .* now low=0.0, up=2.0.*trials="),
-        (toy(lambda x: (x[1], x[0])), {}, 1, "another problem.*scored"),
+        (toy(lambda x: (x[1], x[0])), {}, 1, "another problem.*f1 was"),
         ("zdt1", {}, 1, "another problem"),
         (toy(), {"algorithm": "spea2"}, 1, "other settings.*nsga2"),
         (toy(), {"seed": 2}, 1, "other settings.*seed"),

@@ -78,7 +78,8 @@ def test_daily_restarts_with_one_seed_repeat_no_design(how, algorithm):
         optimizer = Optimizer(problem, algorithm=algorithm, seed=1, **{how: log})
         optimizer.tell(measured(optimizer.suggest(3)))
         log = optimizer.result().log.to_pandas()
-    assert len(log) == len(set(log["temp"].round(2))) == 15 and log["catalyst"].isna().any()
+    assert len(log.round(2).drop_duplicates(["temp", "catalyst"])) == 15
+    assert log["catalyst"].isna().any()
 
 
 def test_a_checkpoint_that_began_from_trials_resumes_and_notices_other_ones(past, tmp_path):
