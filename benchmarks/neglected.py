@@ -1,6 +1,7 @@
 """Whether `auto` comes back to regions that look poor at first. Runs are stored, so this resumes."""
 
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 from neglected_cases import PIPELINE, WFG2
@@ -9,6 +10,7 @@ from stored import stored
 from timing import header, row, tally
 
 from deap_ahx import optimize
+from deap_ahx.search import screening
 
 SEEDS = range(10)
 # WFG2's front has five pieces, and in each the second objective falls below one of these values.
@@ -18,6 +20,11 @@ NEAR_THE_FRONT = 0.1
 
 def neglected_auto(case, budget, seed):
     return (optimize(case.problem(), algorithm="auto", max_evaluations=budget, seed=seed).f,)
+
+
+def without_scouts(case, budget, seed):
+    with patch.object(screening, "STALLED", 1e-300):
+        return neglected_auto(case, budget, seed)
 
 
 def neglected_tpe(case, budget, seed):
@@ -33,12 +40,14 @@ def has_every_piece(f):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    whole = sum(has_every_piece(stored(neglected_auto, WFG2, 2500, seed)[0]) for seed in SEEDS)
-    print(f"WFG2's whole front is found in {whole} of {len(SEEDS)} runs of 2,500 evaluations\n")
-    ours, theirs = (
+    for method in neglected_auto, without_scouts:
+        whole = sum(has_every_piece(stored(method, WFG2, 2500, seed)[0]) for seed in SEEDS)
+        print(f"{method.__name__} finds WFG2's whole front in {whole} of {len(SEEDS)} runs of 2,500 evaluations")
+    ours, unscouted, theirs = (
         np.array([stored(method, PIPELINE, 60, seed)[0].min(axis=0) for seed in SEEDS])
-        for method in (neglected_auto, neglected_tpe)
+        for method in (neglected_auto, without_scouts, neglected_tpe)
     )
-    header("median best value in 60 trials", "`auto`", "Optuna's TPE", "wins/losses/ties")
+    header("median best value in 60 trials", "`auto`", "without scouts", "Optuna's TPE", "`auto` against TPE")
     for k, name in enumerate(("share of errors", "work")):
-        row(name, *(f"{np.median(each[:, k]):.4g}" for each in (ours, theirs)), tally([(-ours[:, k], -theirs[:, k])]))
+        medians = (f"{np.median(each[:, k]):.4g}" for each in (ours, unscouted, theirs))
+        row(name, *medians, tally([(-ours[:, k], -theirs[:, k])]))

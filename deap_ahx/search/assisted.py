@@ -108,8 +108,15 @@ class Assisted:
         if self._problem.noisy and not self._settings.unique:
             taken = taken[:0]
         round_ = Round(surrogate, request.space, self._breeder, taken, rng)
-        genes = round_.pick(min(count, left), THOROUGH if thorough else QUICK, front, request.pending)
+        genes = round_.pick(min(count, left), self._effort(), front, request.pending)
         return Proposals(genes, no_plans(len(genes)), settled=True)
+
+    def _effort(self) -> Effort:
+        if self._told >= _THOROUGH_UNTIL:
+            return QUICK
+        if self._problem.unordered.any():
+            return THOROUGH
+        return THOROUGH._replace(scouts=0.0)  # so early, they pay only by finding a neglected option
 
     def _first_designs(self, request: Request) -> int:
         n_var = self._problem.n_var

@@ -26,7 +26,7 @@ _SAME = 1e-4  # of a range: nearer designs count as one
 VISIBLE_NOISE = 1e-3  # of an objective's variance: from here on, the front's true values are uncertain
 _MOST_UNCERTAIN = 25  # designs of such a front that are sampled jointly with the candidates
 _LEAST_CHANCE = 0.05  # to be feasible, below which a design is hopeless
-_STALLED = 3e-3  # of the frame's hypervolume: if no candidate promises more, scouts go out
+STALLED = 3e-3  # of the frame's hypervolume: if no candidate promises more, scouts go out
 _SCOUTS_OPTIMISM = 8.0  # standard deviations; with 3, scouts stay in the known part of WFG2
 _SCOUTS_GENERATIONS = 4  # which take a scout into a corner, if that is where the model knows least
 
@@ -70,13 +70,13 @@ class Round:
         acquisition = self.acquisition(bred, effort.sampling, front, pending)
         candidates = acquisition.candidates(self._encoding.inputs(pool))
 
-        is_stalled = self._violation.min() == 0 and acquisition.scores(candidates).max() < np.log(_STALLED)
+        is_stalled = self._violation.min() == 0 and acquisition.scores(candidates).max() < np.log(STALLED)
         plain_share = np.clip(self._surrogate.unexplained**2 / 2, *effort.plain)
         polishing = max(effort.polishing // count, min(effort.polishing, 2))
         is_new = self._is_new(candidates.inputs.u)
         picks = []
         while True:
-            scout = self._scout() if is_stalled and self._rng.random() < effort.scouts else None
+            scout = self.scout() if is_stalled and self._rng.random() < effort.scouts else None
             if scout is not None:
                 pick = scout
             elif not is_new.any() or self._rng.random() < plain_share:
@@ -130,6 +130,23 @@ class Round:
         acquisition.add_uncertain(inputs[may_be_feasible & self._space.has_fixed_values(pending)])
         return acquisition
 
+    def scout(self) -> Floats | None:
+        """The design that could be best in one objective, however poor in the others. None if it is hopeless."""
+        surrogate = self._surrogate
+        model = surrogate.objectives[self._rng.integers(len(surrogate.objectives))]
+        option = _neglected_option(surrogate.observations.genes, self._space.box, self._rng)
+
+        def evaluate(genes: Floats) -> Scored:
+            genes = self._valid(np.where(np.isnan(option), genes, option))
+            inputs = self._encoding.inputs(genes)
+            posterior = model.process.posterior(inputs)
+            lower_bound = posterior.mean - _SCOUTS_OPTIMISM * np.sqrt(posterior.variance)
+            hopelessness = (np.log(_LEAST_CHANCE) - surrogate.log_feasibility(inputs)).clip(0)
+            return Scored(genes, np.column_stack([lower_bound, hopelessness + ~self._is_new(inputs.u)]))
+
+        scout = self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
+        return None if evaluate(scout).values[0, -1] else scout
+
     def _first_members(self) -> Scored:
         """The best known designs, and random ones while there are few."""
         known = self._starts[best_first(self._estimates, self._violation)[:POP_SIZE]]
@@ -151,23 +168,6 @@ class Round:
 
         members = Scored(pool, np.column_stack([-scores, np.zeros(len(pool))]))
         return self._best_bred(members, evaluate, generations)
-
-    def _scout(self) -> Floats | None:
-        """The design that could be best in one objective, however poor in the others. None if it is hopeless."""
-        surrogate = self._surrogate
-        model = surrogate.objectives[self._rng.integers(len(surrogate.objectives))]
-        option = _neglected_option(surrogate.observations.genes, self._space.box, self._rng)
-
-        def evaluate(genes: Floats) -> Scored:
-            genes = self._valid(np.where(np.isnan(option), genes, option))
-            inputs = self._encoding.inputs(genes)
-            posterior = model.process.posterior(inputs)
-            lower_bound = posterior.mean - _SCOUTS_OPTIMISM * np.sqrt(posterior.variance)
-            hopelessness = (np.log(_LEAST_CHANCE) - surrogate.log_feasibility(inputs)).clip(0)
-            return Scored(genes, np.column_stack([lower_bound, hopelessness + ~self._is_new(inputs.u)]))
-
-        scout = self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
-        return None if evaluate(scout).values[0, -1] else scout
 
     def _best_bred(self, members: Scored, evaluate: Evaluate, generations: int) -> Floats:
         everyone = self._breeder.run(members, evaluate, generations, self._encoding, self._rng)

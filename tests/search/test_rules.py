@@ -168,3 +168,14 @@ def test_but_not_to_one_that_always_fails():
     problem = Problem.named(None, variables, minimize="loss")
     kinds = {Optimizer(problem, algorithm="auto", trials=rows, seed=seed).suggest()[0]["kind"] for seed in range(12)}
     assert kinds == {"sound"}
+
+
+@pytest.mark.parametrize(("told", "expected"), [(30, False), (110, True)])
+def test_without_options_scouts_wait_for_a_hundred_evaluations(monkeypatch, told, expected):
+    scouted = []
+    monkeypatch.setattr(Round, "scout", lambda _: scouted.append(1))
+    x = np.vstack([rng().random((told, 2)), [0.4, 0.4]])
+    optimizer = Optimizer(Problem(None, 0, 1, n_var=2, n_obj=1), algorithm="assisted", seed=0)
+    optimizer.tell(bowl(x), x=x)
+    optimizer.ask(40)
+    assert bool(scouted) == expected
