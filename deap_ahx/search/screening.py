@@ -19,7 +19,7 @@ from deap_ahx.search.protocol import Scored
 from deap_ahx.surrogate.acquisition import Acquisition, Sampling
 from deap_ahx.surrogate.surrogate import Surrogate
 
-_GENERATIONS = 10  # on the model; anything from 6 to 16 does as well
+_GENERATIONS = 10  # on the model; 6 to 16 do as well for candidates, but 4 leave a scout short of a corner
 _FINALISTS = 120  # the best children by prediction, which the costlier acquisition function then scores
 JUMPS = 90  # copies of finalists with one to three genes drawn anew, which reach where breeding does not
 _SAME = 1e-4  # of a range: nearer designs count as one
@@ -28,7 +28,6 @@ _MOST_UNCERTAIN = 25  # designs of such a front that are sampled jointly with th
 _LEAST_CHANCE = 0.05  # to be feasible, below which a design is hopeless
 STALLED = 3e-3  # of the frame's hypervolume: if no candidate promises more, scouts go out
 _SCOUTS_OPTIMISM = 8.0  # standard deviations; with 3, scouts stay in the known part of WFG2
-_SCOUTS_GENERATIONS = 4  # which take a scout into a corner, if that is where the model knows least
 
 
 class Effort(NamedTuple):
@@ -144,7 +143,7 @@ class Round:
             hopelessness = (np.log(_LEAST_CHANCE) - surrogate.log_feasibility(inputs)).clip(0)
             return Scored(genes, np.column_stack([lower_bound, hopelessness + ~self._is_new(inputs.u)]))
 
-        scout = self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _SCOUTS_GENERATIONS)
+        scout = self._best_bred(evaluate(self._random_designs(POP_SIZE)), evaluate, _GENERATIONS)
         return None if evaluate(scout).values[0, -1] else scout
 
     def _first_members(self) -> Scored:
