@@ -3,6 +3,7 @@
 import itertools
 import sys
 import time
+from unittest.mock import patch
 
 import joblib
 import numpy as np
@@ -12,6 +13,7 @@ from timing import header, row, tally
 
 from deap_ahx import Integer, Linear, Mixture, Optimizer, Problem, Real, optimize
 from deap_ahx.study.statistics import rank_sum
+from deap_ahx.surrogate import encoding
 
 SEEDS = range(21)
 BUDGETS = {"auto": 40, "nsga2": 2000}
@@ -37,6 +39,10 @@ class Model:
 
 def weighted(names, weights, **ends):
     return Linear(dict(zip(names, map(float, weights), strict=True)), **ends)
+
+
+def rising(names):
+    return [weighted(pair, [1, -1], up=0) for pair in itertools.pairwise(names)]
 
 
 def blend(x):
@@ -69,12 +75,39 @@ def funding(x):
 
 MODELS = [
     Model("blend", [Real(0, 1)] * 6, blend, lambda n: [Mixture(n), weighted(n, [12, 8, 3, 2, 1, 1], up=5)]),
-    Model(
-        "20 ordered", [Real(0, 1)] * 20, supports, lambda n: [weighted(p, [1, -1], up=0) for p in itertools.pairwise(n)]
-    ),
+    Model("20 ordered", [Real(0, 1)] * 20, supports, rising),
     Model("4 of 40", [Integer(0, 1)] * 40, portfolio, lambda n: [Mixture(n, total=4)]),
     Model("shifts", [Integer(0, 12)] * 5, shifts, lambda n: [weighted(n, [8, 6, 4, 4, 2], low=80, up=80)]),
     Model("funding", [Real(0, 1)] * 8, funding, lambda n: [weighted(n, [1] * 8, up=1)]),
+]
+
+
+def layers(x):
+    thicknesses = np.diff(x, prepend=0, append=1)
+    stress = thicknesses**1.5 @ np.linspace(1, 2, len(thicknesses))
+    return stress, np.abs(x - np.linspace(0.05, 0.95, len(x)) ** 0.5).sum()
+
+
+def stops(x):
+    gaps = np.diff(x, prepend=0, append=1)
+    return gaps.max(), (1 - x) @ np.linspace(1, 2, len(x)) + 30 * (gaps**2).sum()
+
+
+def points(x):
+    """Neither objective depends on the gaps."""
+    even = np.linspace(0, 1, len(x))
+    return ((x - even**1.7) ** 2).sum(), ((x - 0.4 * np.round(2 * even) - 0.1) ** 2).sum()
+
+
+def grants(x):
+    return -np.sqrt(x + 0.003) @ np.linspace(0.5, 2, len(x)), ((x - 0.04) ** 2).sum()
+
+
+TUNING = [
+    Model("layers", [Real(0, 1)] * 16, layers, rising),
+    Model("stops", [Real(0, 1)] * 10, stops, rising),
+    Model("points", [Real(0, 1)] * 14, points, rising),
+    Model("grants", [Real(0, 1)] * 15, grants, lambda n: [weighted(n, [1] * 15, up=1)]),
 ]
 
 
@@ -108,6 +141,21 @@ def quality():
         row(model.name, f"`{algorithm}`", *medians, tally([(ours, by_chance)]), f"{p:.2f}")
 
 
+def without_sums(model, budget, seed):
+    with patch.object(encoding, "rule_sums", lambda _: None):
+        return searched("auto", False)(model, budget, seed)
+
+
+def rule_sums():
+    """What the model gains by seeing the sums of the rules."""
+    header("mean share", "`auto`", "without the sums", "random valid designs")
+    for model in TUNING:
+        methods = searched("auto", False), without_sums, random_valid
+        runs = [[stored(method, model, 40, seed) for seed in range(100, 107)] for method in methods]
+        share = shares([run for its in runs for run in its])
+        row(model.name, *(f"{np.mean([share(run, None) for run in its]):.2f}" for its in runs))
+
+
 def cost():
     """A round of six designs, after 60 results in 50 variables."""
     rng = np.random.default_rng(0)
@@ -130,6 +178,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    for part in quality, cost:
+    for part in quality, rule_sums, cost:
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -8,8 +8,10 @@ from deap_ahx.common.arrays import Floats
 from deap_ahx.problems.problem import Problem
 from deap_ahx.problems.space import box_of
 from deap_ahx.surrogate.gaussian_process import Inputs
+from deap_ahx.surrogate.rule_sums import rule_sums
 
 _MANY_VALUES = 100  # of a discrete variable
+_FAR = 1.0  # ranges beyond the box, at which an earlier trial that lies further out is put
 _INDICATOR = np.sqrt(0.5)  # so that two options lie 1 apart, as the ends of a range do
 
 
@@ -18,6 +20,7 @@ class Encoding:
 
     Input warping (Snoek et al., 2014) turns u into log(1 + a u) / log(1 + a), which stretches the low end of a range.
     `stretches` has the `a` of each variable. Stretched genes lie in the same box as plain ones.
+    The sum of each linear inequality comes last, as one more ordered variable.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -39,6 +42,12 @@ class Encoding:
         self._options = np.concatenate([np.arange(count) for count in columns_each])
         self._ordered = ~problem.unordered[self._genes]
 
+        self._sums = rule_sums(problem.polytope)
+        n_sums = self._sums.count if self._sums else 0
+        self._all_variables = np.append(self._variables, self.n_var + np.arange(n_sums))
+        self._all_ordered = np.append(self._ordered, np.ones(n_sums, np.bool_))
+        self.n_var += n_sums
+
         # Only a range from about zero, with many values, has a low end that could hide anything.
         is_fine = ~problem.whole | (widths >= _MANY_VALUES)
         from_zero = (problem.low >= 0) & (problem.low < problem.up / 20)
@@ -59,12 +68,14 @@ class Encoding:
             inactive = np.isnan(x)[:, self._genes]
 
         shares = (self.stretched(genes) - self._low) / self._widths
-        u = shares[:, self._genes].clip(-1, 2)  # an earlier trial may lie far outside the box
+        u = shares[:, self._genes].clip(-_FAR, 1 + _FAR)
         if not self._ordered.all():
             u = np.where(self._ordered, u, _INDICATOR * (genes[:, self._genes] == self._options))
         if inactive is not None:
             u = np.where(inactive, 0.5 * self._ordered, u)
-        return Inputs(u, self._variables, self._ordered)
+        if self._sums:
+            u = np.hstack([u, self._sums.shares(problem.x_of(genes)).clip(-_FAR, 1 + _FAR)])
+        return Inputs(u, self._all_variables, self._all_ordered)
 
     def stretched(self, genes: Floats) -> Floats:
         if not self.stretches.any():

@@ -1,9 +1,11 @@
 """Each rule of the assisted search does its job. `benchmarks/ablation.py` measures what that gains."""
 
+import itertools
+
 import numpy as np
 import pytest
 
-from deap_ahx import Choice, Crossover, Optimizer, Problem, Real
+from deap_ahx import Choice, Crossover, Linear, Optimizer, Problem, Real
 from deap_ahx.problems.space import Space
 from deap_ahx.search import assisted, framing
 from deap_ahx.search.breeding import Breeder
@@ -26,8 +28,8 @@ def rng():
 class Known:
     """The search's parts, once it has been told these designs and values of one objective."""
 
-    def __init__(self, x, y):
-        self.problem = Problem(None, 0, 1, n_var=x.shape[1], n_obj=1)
+    def __init__(self, x, y, problem=None):
+        self.problem = problem or Problem(None, 0, 1, n_var=x.shape[1], n_obj=1)
         optimizer = Optimizer(self.problem)
         optimizer.tell(y, x=x)
         rows = optimizer.trials.rows()
@@ -54,6 +56,16 @@ def bowl(x):
 def test_the_trend_learns_a_bowl_from_few_designs():
     x, others = np.split(rng().random((60, 8)), [24])
     assert Known(x, bowl(x)).predict(others) == pytest.approx(bowl(others), abs=0.1)
+
+
+def test_an_output_that_follows_the_sums_of_rules_is_learnt():
+    names = [f"x{i}" for i in range(10)]
+    rules = [Linear({a: 1, b: -1}, up=0) for a, b in itertools.pairwise(names)]
+    problem = Problem.named(None, dict.fromkeys(names, Real(0, 1)), minimize="y", input_constraints=rules)
+    x = np.sort(rng().random((80, 10)), axis=1)
+    y = (np.diff(x) ** 2).sum(axis=1)
+    known = Known(x[:30], y[:30], problem)
+    assert np.std(known.predict(x[30:]) - y[30:]) < 0.3 * np.std(y)
 
 
 def test_an_output_that_spans_decades_is_warped():

@@ -1,5 +1,7 @@
 """Designs that are spread evenly over the region which the rules allow, by hit-and-run (Smith, 1984)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg, optimize
 
@@ -18,6 +20,41 @@ _CENTRED = 0.1  # Newton's decrement
 _EXCHANGES_A_VARIABLE = 40
 
 
+class Region(NamedTuple):
+    """The points `centre + axes @ move` whose move lies within the `faces`.
+
+    A move of length 1 is about one standard deviation of an even spread, in any direction.
+    """
+
+    centre: Floats  # (n,)
+    axes: Floats  # (n, directions)
+    faces: Halfspaces
+
+
+def region_within(polytope: Polytope, bounds: Bounds) -> Region | None:
+    """For the bounds of one design, whatever the steps. None if it is empty, or nothing is free."""
+    least, most = bounds
+    free = least < most
+    if not free.any():
+        return None
+    normals, room = halfspaces_at(polytope, least[None], Bounds(least[None], most[None]), polytope.widths)
+    counts = normals[0].any(axis=1)
+    normals = normals[0, counts][:, free]
+    room = room[0, counts]
+    found = _inner_point(Halfspaces(normals, room))
+    if found is None:
+        return None
+
+    start, is_equality = found
+    scaling = np.diag(polytope.widths)[:, free]
+    basis = linalg.null_space(normals[is_equality]) if is_equality.any() else np.eye(len(start))
+    room = (room - normals @ start)[~is_equality]
+    normals = normals[~is_equality] @ basis
+    centre, axes = _analytic_centre(normals, room)
+    faces = Halfspaces(normals @ axes, room - normals @ centre)
+    return Region(least + scaling @ (start + basis @ centre), scaling @ basis @ axes, faces)
+
+
 def spread_within(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.Generator) -> Floats:
     """In place of the designs `x`, which were drawn from the box. They are not yet on their steps.
 
@@ -28,16 +65,9 @@ def spread_within(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.random.
     spread = x.clip(*bounds)
     _, firsts, groups = np.unique(row_keys(np.hstack(bounds)), return_index=True, return_inverse=True)
     for group, first in enumerate(firsts):
-        least, most = bounds.take(first)
-        free = np.flatnonzero(least < most)
         rows = np.flatnonzero(groups == group)
-        if not len(free):
-            continue
-        normals, room = halfspaces_at(polytope, least[None], bounds.take(firsts[[group]]), polytope.widths)
-        counts = normals[0].any(axis=1)
-        moves = _uniform_moves(Halfspaces(normals[0, counts][:, free], room[0, counts]), len(rows), rng)
-        if moves is not None:
-            spread[np.ix_(rows, free)] = least[free] + polytope.widths[free] * moves
+        if region := region_within(polytope, bounds.take(first)):
+            spread[rows] = region.centre + _hit_and_run(region.faces, len(rows), rng) @ region.axes.T
     return np.where(polytope.logarithmic, x, spread).clip(*bounds)
 
 
@@ -62,23 +92,6 @@ def shuffled_on_steps(polytope: Polytope, x: Floats, bounds: Bounds, rng: np.ran
     return x
 
 
-def _uniform_moves(region: Halfspaces, count: int, rng: np.random.Generator) -> Floats | None:
-    """Within the region of one design. None if it is empty."""
-    found = _inner_point(region)
-    if found is None:
-        return None
-    start, is_equality = found
-    room = region.room - region.normals @ start
-    basis = linalg.null_space(region.normals[is_equality]) if is_equality.any() else np.eye(len(start))
-    if not basis.shape[1]:
-        return np.tile(start, (count, 1))
-
-    normals = region.normals[~is_equality] @ basis
-    centre, axes = _analytic_centre(normals, room[~is_equality])
-    walked = _hit_and_run(normals @ axes, room[~is_equality] - normals @ centre, count, rng)
-    return np.asarray(start + (centre + walked @ axes.T) @ basis.T)
-
-
 def _inner_point(region: Halfspaces) -> tuple[Floats, Flags] | None:
     """One that lies on no face, except those on which every point lies, and which those are.
 
@@ -100,6 +113,8 @@ def _inner_point(region: Halfspaces) -> tuple[Floats, Flags] | None:
 def _analytic_centre(normals: Floats, room: Floats) -> tuple[Floats, Floats]:
     """With axes in whose units the region is about round, so that a walk crosses it quickly in any direction."""
     centre = np.zeros(normals.shape[1])
+    if not len(centre):
+        return centre, np.eye(0)
     for _ in range(_MOST_NEWTON_STEPS):
         scaled = normals / (room - normals @ centre)[:, None]
         _, lengths, directions = np.linalg.svd(scaled, full_matrices=False)
@@ -112,10 +127,13 @@ def _analytic_centre(normals: Floats, room: Floats) -> tuple[Floats, Floats]:
     return centre, axes
 
 
-def _hit_and_run(normals: Floats, room: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _hit_and_run(faces: Halfspaces, count: int, rng: np.random.Generator) -> Floats:
     """From the origin. In each step, every point jumps to a random place on a random chord through it."""
+    normals, room = faces
     width = normals.shape[1]
     points = np.zeros((count, width))
+    if not width:
+        return points
     room = np.tile(room, (count, 1))
     for _ in range(min(_LEAST_STEPS + _STEPS_A_SQUARED_DIMENSION * width**2, _MOST_STEPS)):
         directions = rng.standard_normal((count, width))
