@@ -12,7 +12,9 @@ from deap_ahx.surrogate.gaussian_process import Inputs, Posterior
 from deap_ahx.surrogate.models import Model, Parameters
 from deap_ahx.surrogate.observations import Observations
 
-FAILURE_MARGIN = 1.0  # standard deviations by which a design must be predicted not to fail; 3 costs 0.03 of the share
+# Standard deviations by which a design must be predicted not to fail. Where the front lies on the edge of a failing
+# region, 1 lets a quarter of the late picks fail, 1.5 a sixth, and 3 costs 0.03 of the share.
+FAILURE_MARGIN = 1.5
 _LAST_RESORT = -100.0  # a log chance that no improvement makes up for
 
 
