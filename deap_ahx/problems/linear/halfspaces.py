@@ -84,8 +84,12 @@ def _on_faces(polytope: Polytope, x: Floats, bounds: Bounds, scales: Floats) -> 
     at_low = sums - polytope.low < _ON_BOUND * sizes
     at_up = polytope.up - sums < _ON_BOUND * sizes
     wanted = np.select([at_low, at_up], [polytope.low + hair, polytope.up - hair], sums)
-    sizes = np.where((at_low | at_up) & (sizes > 0), sizes, np.inf)  # so the other rules drop out
+    is_held = (at_low | at_up) & (sizes > 0)
+    sizes = np.where(is_held, sizes, np.inf)  # so the other rules drop out
 
-    slopes = polytope.matrix * scales[:, None] / sizes[..., None]  # (r, m, n)
-    corrections = np.linalg.pinv(slopes) @ ((wanted - sums) / sizes)[..., None]
+    # Most rules are slack, and the cost grows with the square of their number.
+    rules = np.argsort(~is_held, axis=1)[:, : max(is_held.sum(axis=1).max(), 1)]
+    held = np.arange(len(x))[:, None], rules
+    slopes = polytope.matrix[rules] * scales[:, None] / sizes[held][..., None]  # (r, held rules, n)
+    corrections = np.linalg.pinv(slopes) @ ((wanted - sums) / sizes)[held][..., None]
     return np.asarray((x + scales * corrections[..., 0]).clip(*bounds))
