@@ -112,7 +112,7 @@ def own_time():
 
 
 if __name__ == "__main__":
-    cases, seeds = (TUNING, range(3)) if "tuning" in sys.argv else (VALIDATION, range(7))
+    cases, seeds = (TUNING, range(3)) if "tuning" in sys.argv else (VALIDATION, range(5))
     own_time()
     if "own_time" not in sys.argv:
         report(cases, joblib.Parallel(-1)(joblib.delayed(scores)(case, seeds) for case in cases))
