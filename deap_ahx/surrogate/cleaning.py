@@ -5,7 +5,7 @@ import numpy as np
 from deap_ahx.common.arrays import Floats
 
 CLIFF = 100.0  # ranges of the better readings, from which a gap above them is a cliff
-_ROUNDING = 1e-13  # of such a gap: readings that differ by less are one value, such as zero
+_NO_SPREAD = 1e-13  # of such a gap, from the least of the better readings to their median
 OUTLIER_GAP = 1.5  # ranges of all other readings, by which an outlier lies beyond them
 LEAST_FOR_OUTLIERS = 10  # readings; with fewer, the others' range says little
 
@@ -18,8 +18,10 @@ def levelled(y: Floats) -> Floats:
     ordered = np.sort(y) / 2  # the whole range may overflow
     gaps = np.diff(ordered)
     widths = ordered[:-1] - ordered[:1]
-    has_enough_below = np.arange(len(gaps)) >= max(len(y) // 4, 2)
-    cliffs = np.flatnonzero(has_enough_below & (gaps / CLIFF > widths) & (widths > _ROUNDING * gaps))
+    below = np.arange(len(gaps))
+    has_enough_below = below >= max(len(y) // 4, 2)
+    is_spread_below = widths[below // 2] > _NO_SPREAD * gaps  # or they are one value, such as zero
+    cliffs = np.flatnonzero(has_enough_below & is_spread_below & (gaps / CLIFF > widths))
     if not len(cliffs):
         return y
     edge = 2 * ordered[cliffs[0]]
