@@ -5,7 +5,8 @@ import numpy as np
 from deap_ahx.common.arrays import Floats
 
 CLIFF = 100.0  # ranges of the better readings, from which a gap above them is a cliff
-_NO_SPREAD = 1e-13  # of such a gap, from the least of the better readings to their median
+_ROUNDING = 1e-13  # of such a gap: readings that differ by less are one value
+_PILED_UP = 0.01  # of their range: if half of them lie so near the least, they span decades, and wide gaps are usual
 OUTLIER_GAP = 1.5  # ranges of all other readings, by which an outlier lies beyond them
 LEAST_FOR_OUTLIERS = 10  # readings; with fewer, the others' range says little
 
@@ -20,7 +21,8 @@ def levelled(y: Floats) -> Floats:
     widths = ordered[:-1] - ordered[:1]
     below = np.arange(len(gaps))
     has_enough_below = below >= max(len(y) // 4, 2)
-    is_spread_below = widths[below // 2] > _NO_SPREAD * gaps  # or they are one value, such as zero
+    median_widths = widths[below // 2]
+    is_spread_below = (median_widths > _PILED_UP * widths) & (widths > _ROUNDING * gaps)
     cliffs = np.flatnonzero(has_enough_below & is_spread_below & (gaps / CLIFF > widths))
     if not len(cliffs):
         return y
