@@ -108,11 +108,11 @@ class Assisted:
         if self._problem.noisy and not self._settings.unique:
             taken = taken[:0]
         round_ = Round(surrogate, request.space, self._breeder, taken, rng)
-        genes = round_.pick(min(count, left), self._effort(), front, request.pending)
+        genes = round_.pick(min(count, left), self._effort(thorough), front, request.pending)
         return Proposals(genes, no_plans(len(genes)), settled=True)
 
-    def _effort(self) -> Effort:
-        if self._told >= _THOROUGH_UNTIL:
+    def _effort(self, thorough: bool) -> Effort:
+        if not thorough:
             return QUICK
         if self._problem.unordered.any():
             return THOROUGH
