@@ -3,16 +3,19 @@
 Shapes: r designs, n variables, m rules, and k faces, which are the ends of the rules and then the bounds.
 """
 
-import contextlib
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from deap_ahx.common.arrays import Floats
+from deap_ahx.common.arrays import Flags, Floats
 from deap_ahx.problems.linear.polytope import EXACT, Bounds, Polytope
 
 _ON_BOUND = 1e-9  # of a variable's scale, or a rule's size: what solving leaves between a point and its face
+_SLACK = _ON_BOUND / 1000  # of the move, so that rounding cannot make the two faces of an equality clash
+_TINY = 1e-300
+_AMPLE = 1e100  # room whose square is still finite
+_STEPS_A_FACE = 30  # ten times SciPy's default
 _NO_SOLUTION = 1e-14  # a residual, which is 1 / (1 + the squared length of the move)
 _MOST_CELLS = 2_000_000  # of the normals that are held at once
 
@@ -54,30 +57,46 @@ def projected(polytope: Polytope, x: Floats, bounds: Bounds) -> Floats:
 
 
 def _nearest(polytope: Polytope, x: Floats, bounds: Bounds) -> Floats:
-    """By least-distance programming (Lawson and Hanson, 1974). A logarithmic variable moves in proportion to itself."""
+    """A logarithmic variable moves in proportion to itself."""
     scales = np.where(polytope.logarithmic & (x > 0), x, polytope.widths)
     normals, room = halfspaces_at(polytope, x, bounds, scales)
-    units = np.maximum(-room.min(axis=1, keepdims=True), 1e-300)  # a move of about length 1 keeps its digits
+    units = np.maximum(-room.min(axis=1, keepdims=True), _TINY)  # a move of about length 1 keeps its digits
     with np.errstate(over="ignore"):
-        room = np.minimum(room / units, 1e100) + _ON_BOUND * 1e-3
-    systems = -np.concatenate([normals.transpose(0, 2, 1), room[:, None]], axis=1)  # (r, n + 1, k)
-    target = np.append(np.zeros(x.shape[1]), 1.0)
-    residuals = np.zeros((len(x), len(target)))
-    for row, system in enumerate(systems):
-        with contextlib.suppress(RuntimeError):  # it has not converged
-            residuals[row] = system @ nnls(system, target, maxiter=30 * room.shape[1])[0] - target
+        room = np.minimum(room / units, _AMPLE) + _SLACK
 
-    is_solved = -residuals[:, -1:] >= _NO_SOLUTION
-    moves = -scales * units * residuals[:, :-1] / np.where(is_solved, residuals[:, -1:], -np.inf)
-    return np.where(is_solved, _on_faces(polytope, x + moves, bounds, scales), x)
+    moves, is_solved = _shortest_moves(Halfspaces(normals, room))
+    moved = _on_bounds(x + scales * units * moves, bounds, scales)
+    moved = _on_rules(polytope, moved, bounds, scales)
+    return np.where(is_solved[:, None], moved, x)
 
 
-def _on_faces(polytope: Polytope, x: Floats, bounds: Bounds, scales: Floats) -> Floats:
-    """Exactly on the bounds and equalities that it is near, and a hair within such inequalities."""
+def _shortest_moves(faces: Halfspaces) -> tuple[Floats, Flags]:
+    """By least-distance programming (Lawson and Hanson, 1974), and whether each design has a move at all."""
+    count, n_faces, n_var = faces.normals.shape
+    target = np.append(np.zeros(n_var), 1.0)
+    moves = np.zeros((count, n_var))
+    is_solved = np.zeros(count, np.bool_)
+    for row, (normals, room) in enumerate(zip(*faces, strict=True)):
+        system = -np.vstack([normals.T, room])  # (n + 1, k)
+        try:
+            multipliers, _ = nnls(system, target, maxiter=_STEPS_A_FACE * n_faces)
+        except RuntimeError:  # it has not converged
+            continue
+        residual = system @ multipliers - target
+        if -residual[-1] >= _NO_SOLUTION:
+            moves[row] = -residual[:-1] / residual[-1]
+            is_solved[row] = True
+    return moves, is_solved
+
+
+def _on_bounds(x: Floats, bounds: Bounds, scales: Floats) -> Floats:
+    """Exactly on those that it is near."""
     x = np.where(x - bounds.least < _ON_BOUND * scales, bounds.least, x)
-    x = np.where(bounds.most - x < _ON_BOUND * scales, bounds.most, x)
-    scales = np.where((bounds.least < x) & (x < bounds.most), scales, 0.0)
+    return np.where(bounds.most - x < _ON_BOUND * scales, bounds.most, x)
 
+
+def _on_rules(polytope: Polytope, x: Floats, bounds: Bounds, scales: Floats) -> Floats:
+    """Exactly on the equalities, and a hair within the inequalities that it is near. A variable on a bound stays."""
     sums = x @ polytope.matrix.T
     sizes = polytope.sizes(x)
     hair = np.where(polytope.low < polytope.up, EXACT * sizes / 2, 0.0)
@@ -88,8 +107,13 @@ def _on_faces(polytope: Polytope, x: Floats, bounds: Bounds, scales: Floats) -> 
     sizes = np.where(is_held, sizes, np.inf)  # so the other rules drop out
 
     # Most rules are slack, and the cost grows with the square of their number.
-    rules = np.argsort(~is_held, axis=1)[:, : max(is_held.sum(axis=1).max(), 1)]
-    held = np.arange(len(x))[:, None], rules
-    slopes = polytope.matrix[rules] * scales[:, None] / sizes[held][..., None]  # (r, held rules, n)
-    corrections = np.linalg.pinv(slopes) @ ((wanted - sums) / sizes)[held][..., None]
+    most_held = max(is_held.sum(axis=1).max(), 1)
+    rules = np.argsort(~is_held, axis=1)[:, :most_held]
+    errors = np.take_along_axis(wanted - sums, rules, axis=1)[..., None]  # (r, held rules, 1)
+    sizes = np.take_along_axis(sizes, rules, axis=1)[..., None]
+
+    is_free = (bounds.least < x) & (x < bounds.most)
+    scales = np.where(is_free, scales, 0.0)
+    slopes = polytope.matrix[rules] * scales[:, None] / sizes  # (r, held rules, n)
+    corrections = np.linalg.pinv(slopes) @ (errors / sizes)
     return np.asarray((x + scales * corrections[..., 0]).clip(*bounds))

@@ -29,6 +29,9 @@ class Bounds(NamedTuple):
     def take(self, rows: int | Ints) -> "Bounds":
         return Bounds(self.least[rows], self.most[rows])
 
+    def as_row(self) -> "Bounds":
+        return Bounds(self.least[None], self.most[None])
+
     def pinning(self, pinned: Flags, x: Floats | float) -> "Bounds":
         return Bounds(np.where(pinned, x, self.least), np.where(pinned, x, self.most))
 

@@ -37,7 +37,7 @@ def region_within(polytope: Polytope, bounds: Bounds) -> Region | None:
     free = least < most
     if not free.any():
         return None
-    normals, room = halfspaces_at(polytope, least[None], Bounds(least[None], most[None]), polytope.widths)
+    normals, room = halfspaces_at(polytope, least[None], bounds.as_row(), polytope.widths)
     counts = normals[0].any(axis=1)
     normals = normals[0, counts][:, free]
     room = room[0, counts]

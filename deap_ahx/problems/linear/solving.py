@@ -29,7 +29,7 @@ def is_impossible(polytope: Polytope, bounds: Bounds) -> bool:
     x = (origin + units * found.x[: len(origin)]).clip(*bounds)
     sums_only = polytope.with_only(range(len(polytope.rules)))
     sums_only.at_most = np.full(len(polytope.rules), len(x))
-    nearest = projected(polytope, x[None], Bounds(bounds.least[None], bounds.most[None]))
+    nearest = projected(polytope, x[None], bounds.as_row())
     return not sums_only.allows(np.vstack([x, nearest])).any()  # the solver overlooks a small clash
 
 
