@@ -27,12 +27,13 @@ def look_for_typos(trials: Trials) -> None:
     trials.doubts.penalties(rows, broke_down)
     is_placeholder = penalties.placeholder_cells(rows, problem.unordered) != 0
     genes = clipped_genes(problem, rows.x)
+    encoding = Encoding(problem)
 
     for k, name in enumerate(problem.outcomes.names[:_MOST_OUTPUTS]):
         places = np.flatnonzero(np.isfinite(rows.outputs[:, k]) & ~broke_down.any(axis=1))
         y = rows.outputs[places, k]
         with one_thread():
-            outliers = outliers_among(Encoding(problem), genes[places], y, is_placeholder[places, k])
+            outliers = outliers_among(encoding, genes[places], y, is_placeholder[places, k])
         is_outlier = np.isin(np.arange(len(y)), [outlier.row for outlier in outliers])
         if penalties.goes_with_an_option(rows.x[places][:, problem.unordered], is_outlier):
             continue

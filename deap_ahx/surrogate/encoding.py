@@ -34,19 +34,18 @@ class Encoding:
         self.stretches = np.zeros(problem.n_var)
 
         used = np.flatnonzero(widths > 0) if widths.any() else np.arange(1)
-        self.n_var = len(used)
         columns_each = np.where(problem.unordered, problem.gene_up + 1, 1).astype(np.int64)[used]
         # For each column of the inputs: its variable among the used ones, that among all, and any option.
-        self._variables = np.repeat(np.arange(len(used)), columns_each)
-        self._genes = used[self._variables]
+        variables = np.repeat(np.arange(len(used)), columns_each)
+        self._genes = used[variables]
         self._options = np.concatenate([np.arange(count) for count in columns_each])
         self._ordered = ~problem.unordered[self._genes]
 
         self._sums = rule_sums(problem.polytope)
         n_sums = self._sums.count if self._sums else 0
-        self._all_variables = np.append(self._variables, self.n_var + np.arange(n_sums))
+        self._all_variables = np.append(variables, len(used) + np.arange(n_sums))
         self._all_ordered = np.append(self._ordered, np.ones(n_sums, np.bool_))
-        self.n_var += n_sums
+        self.n_var = len(used) + n_sums
 
         # Only a range from about zero, with many values, has a low end that could hide anything.
         is_fine = ~problem.whole | (widths >= _MANY_VALUES)
@@ -61,20 +60,19 @@ class Encoding:
     def inputs(self, genes: Floats) -> Inputs:
         """Of each design as it will be evaluated. An inactive variable lies in the middle, or has no option."""
         problem = self._problem
-        inactive = None
-        if problem.conditions or self._rounded.any():
-            x = problem.x_of(genes)
+        needs_x = problem.conditions or self._rounded.any() or self._sums
+        x = problem.x_of(genes) if needs_x else genes
+        if self._rounded.any():
             genes = np.where(self._rounded & ~np.isnan(x), problem.genes_of(x), genes)
-            inactive = np.isnan(x)[:, self._genes]
 
         shares = (self.stretched(genes) - self._low) / self._widths
         u = shares[:, self._genes].clip(-_FAR, 1 + _FAR)
         if not self._ordered.all():
             u = np.where(self._ordered, u, _INDICATOR * (genes[:, self._genes] == self._options))
-        if inactive is not None:
-            u = np.where(inactive, 0.5 * self._ordered, u)
+        if problem.conditions:
+            u = np.where(np.isnan(x)[:, self._genes], 0.5 * self._ordered, u)
         if self._sums:
-            u = np.hstack([u, self._sums.shares(problem.x_of(genes)).clip(-_FAR, 1 + _FAR)])
+            u = np.hstack([u, self._sums.shares(x).clip(-_FAR, 1 + _FAR)])
         return Inputs(u, self._all_variables, self._all_ordered)
 
     def stretched(self, genes: Floats) -> Floats:

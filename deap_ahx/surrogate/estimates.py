@@ -55,17 +55,18 @@ class Estimator:
     def __init__(self, problem: Problem, genes: Floats, readings: Floats, noisy: Flags, placeholders: Flags) -> None:
         self._noisy = noisy
         self._count = len(readings)
+        plain = Encoding(problem)
         self.spikes: list[list[Spike]] = []
         self._places: list[Ints] = []  # of the rows that each smooth model learns from
         for k, column in enumerate(readings.T):
             places = np.flatnonzero(~np.isnan(column))
-            self.spikes.append(_spikes(problem, genes, column, places, placeholders[:, k]) if noisy[k] else [])
+            self.spikes.append(_spikes(plain, genes, column, places, placeholders[:, k]) if noisy[k] else [])
             self._places.append(np.setdiff1d(places, [spike.row for spike in self.spikes[k]]).astype(np.int64))
         training = [TrainingData(genes[places], readings[places, k]) for k, places in enumerate(self._places)]
 
         rng = np.random.default_rng(0)
         with one_thread():
-            self.encoding, parameters = _fitted(Encoding(problem), [data.sample(_MOST_FITTED) for data in training])
+            self.encoding, parameters = _fitted(plain, [data.sample(_MOST_FITTED) for data in training])
             self._ensembles = [
                 _ensemble(data, self.encoding.inputs(data.genes), its, rng)
                 for data, its in zip(training, parameters, strict=True)
@@ -115,9 +116,9 @@ class Estimator:
             yield rows, self.encoding.inputs(genes[rows])
 
 
-def _spikes(problem: Problem, genes: Floats, column: Floats, places: Ints, placeholders: Flags) -> list[Spike]:
+def _spikes(encoding: Encoding, genes: Floats, column: Floats, places: Ints, placeholders: Flags) -> list[Spike]:
     with one_thread():
-        outliers = outliers_among(Encoding(problem), genes[places], column[places], placeholders[places])
+        outliers = outliers_among(encoding, genes[places], column[places], placeholders[places])
     spikes = []
     for outlier in outliers:
         row = int(places[outlier.row])
