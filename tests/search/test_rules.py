@@ -87,8 +87,9 @@ def test_wild_readings_leave_the_rest_of_the_model_usable(bad):
     assert np.ptp(trained) < 3 * np.ptp(bowl(x))
 
 
-def test_readings_that_pile_up_at_zero_make_no_cliff():
-    y = np.concatenate([np.full(8, 6e-17), [2e-6, 5e-5], np.linspace(0.1, 2, 14)])
+@pytest.mark.parametrize("least", [[*[6e-17] * 8, 2e-6, 5e-5], np.geomspace(1e-12, 1e-4, 10)], ids=["ties", "decades"])
+def test_readings_that_pile_up_at_zero_make_no_cliff(least):
+    y = np.concatenate([least, np.linspace(0.1, 2, 14)])
     assert Known(rng().random((24, 2)), y).surrogate.observations.training[0].y.tolist() == y.tolist()
 
 

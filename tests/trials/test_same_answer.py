@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from deap_ahx import Choice, Integer, Optimizer, Ordinal, Problem, Real
+from deap_ahx import Choice, Integer, Linear, Optimizer, Ordinal, Problem, Real
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -32,6 +32,7 @@ class Campaign:
     option_order: tuple = (0, 1, 2)
     offset: float = 0.0  # of the objectives
     mirrored: bool = False  # each objective is told as its negative, with the other direction
+    rule: tuple = ()  # the factor and the order of the terms in which a linear rule is told, if there is one
 
     @classmethod
     def drawn(cls, seed):
@@ -53,7 +54,17 @@ class Campaign:
         goals = {"minimize": names["least"], "maximize": names["most"]}
         if self.mirrored:
             goals = {"minimize": names["most"], "maximize": names["least"]}
-        return Problem.named(None, variables, **goals, limits={names["limited"]: (None, 70 * units["limited"])})
+        limits = {names["limited"]: (None, 70 * units["limited"])}
+        return Problem.named(None, variables, **goals, limits=limits, input_constraints=self.rules())
+
+    def rules(self):
+        """real + stepped / 10 + whole is at most 13.5."""
+        if not self.rule:
+            return []
+        factor, order = self.rule
+        weights = {"real": 1 / self.units["real"], "stepped": 0.1 / self.units["stepped"], "whole": 1}
+        terms = {self.names[role]: factor * weights[role] for role in order}
+        return [Linear(terms, up=13.5 * factor) if factor > 0 else Linear(terms, low=13.5 * factor)]
 
     def rows(self):
         return [self.row(reading) for reading in self.readings]
@@ -254,3 +265,18 @@ def test_orders_and_directions_change_neither_the_front_nor_the_pick(seed, tmp_p
         mirrored=True,
     )
     assert other.outcome(from_dicts(other, tmp_path)) == plain.outcome(from_dicts(plain, tmp_path))
+
+
+@each_campaign
+def test_a_rule_that_is_scaled_negated_and_reordered_changes_no_report(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    roles = ["real", "stepped", "whole"]
+    plain = replace(Campaign.drawn(seed), rule=(1.0, roles))
+    other = replace(plain, rule=(-(10.0 ** int(rng.integers(-9, 10))), rng.permutation(roles).tolist()))
+    expected = from_dicts(plain, tmp_path)
+    found = from_dicts(other, tmp_path)
+    assert other.outcome(found) == plain.outcome(expected)
+    x = expected.result().x
+    np.testing.assert_allclose(found.result().predict(x), expected.result().predict(x), rtol=1e-3, atol=0.1)
+    for row in found.suggest(3):
+        assert row["real"] + row["stepped"] / 10 + row["whole"] <= 13.5 + 1e-9
