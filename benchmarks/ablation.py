@@ -23,6 +23,7 @@ from deap_ahx.search import assisted, framing, memory, screening
 from deap_ahx.surrogate import (
     cleaning,
     gaussian_process,
+    improvement,
     models,
     penalties,
     stretching,
@@ -52,6 +53,9 @@ SWITCHES = {
     "restarted fits": setting(models, "fit_with_restart", models.fit),
     "sampled noisy front": setting(screening, "VISIBLE_NOISE", np.inf),
     "scouts": effort("THOROUGH", scouts=0),
+    "central design": setting(assisted, "centred", lambda strata, rng: strata),
+    "credible promises": setting(improvement, "CREDIBLE_GAP", np.inf),
+    "floors": setting(cleaning, "LEAST_ON_FLOOR", np.inf),
     "output warps": setting(models, "WARP_PENALTY", 1e9),
     "stretching": setting(stretching, "restretched", lambda encoding, _, before, *rest: (encoding, before)),
     "penalties": setting(penalties, "penalty_cells", lambda rows, _: np.zeros(rows.outputs.shape, bool)),
@@ -82,7 +86,8 @@ EXPERIMENTS = [
     Experiment(
         "300 evaluations", [case for case in cases.TUNING if case.n_obj < 4], list(SWITCHES)[-2:], 12, (200, 300)
     ),
-    Experiment("ordinary", TUNING, list(SWITCHES)[:8], 88, chance=0.3),
+    Experiment("many objectives", awkward.MANY_OBJECTIVES, list(SWITCHES)[8:11], 32, stops=(40, 70, 100)),
+    Experiment("ordinary", TUNING, list(SWITCHES)[:9], 88, chance=0.3),
 ]
 RUNS_A_SEED = 8  # which share their first designs, so that those cancel out
 

@@ -76,3 +76,8 @@ TYPOS = [misread("high typo", _TWO, typo(300)), misread("low typo", _EDGE, typo(
 CLIFFS = [misread("cliff", case, cliff) for case in (_TWO, _EDGE)]
 DECADES = [misread("steep", case, decades) for case in (_TWO, _ONE)]
 LOW_ENDS = [circuit(), dosing(), from_pymoo("welded_beam")]
+MANY_OBJECTIVES = [
+    moved("shifted", "dtlz2", n_var=12, n_obj=5),
+    moved("rotated", "dtlz2", n_var=10, n_obj=4),
+    moved("shifted", "dtlz5", n_var=8, n_obj=3),
+]

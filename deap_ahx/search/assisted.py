@@ -22,7 +22,7 @@ from deap_ahx.trials.rows import Rows, Saved
 
 _FIRST_DESIGNS = 6  # before there is a model, and one more for each two variables beyond twelve
 _THOROUGH_UNTIL = 100  # evaluations; until then each one deserves a fit and a search of its own
-THOROUGH = Effort(polishing=6, sampling=Sampling(24, 24), plain=(0.0, 0.0), scouts=0.4)
+THOROUGH = Effort(polishing=6, sampling=Sampling(32, 64), plain=(0.0, 0.0), scouts=0.4)
 QUICK = Effort(polishing=0, sampling=Sampling(8, 48), plain=(0.05, 0.5), scouts=0.12)
 _SEARCH_STREAM = 3  # tells its random numbers from others of the same seed
 
@@ -131,5 +131,16 @@ class Assisted:
 
 def _space_filling(space: Space, count: int, rng: np.random.Generator) -> Proposals:
     strata = latin_hypercube(count, len(space.box.low), rng)
+    strata = np.where(space.box.unordered, strata, centred(strata, rng))
     shares = (strata + rng.random(strata.shape)) / count
     return Proposals(space.spread(spread_over(space.box, shares), rng), no_plans(count))
+
+
+def centred(strata: Ints, rng: np.random.Generator) -> Ints:
+    """A Latin hypercube whose first design lies in the middle slice of each range, so that a model sees curvature.
+
+    With many variables, all other designs lie about equally far from the centre.
+    """
+    count, n_var = strata.shape
+    middles = rng.integers(count - 1, count + 1, n_var) // 2  # an even count has two
+    return np.asarray((strata - strata[0] + middles) % count)

@@ -1,14 +1,17 @@
-"""Readings that would mislead a model: cliffs and outliers. Less is better in each."""
+"""Readings that would mislead a model: cliffs, outliers and floors. Less is better in each."""
 
 import numpy as np
 
 from deap_ahx.common.arrays import Floats
+from deap_ahx.surrogate.outputs import ties_with
 
 CLIFF = 100.0  # ranges of the better readings, from which a gap above them is a cliff
-_ROUNDING = 1e-13  # of such a gap: readings that differ by less are one value
+_ROUNDING = 1e-13  # of the whole range: readings that differ by less are one value
 _PILED_UP = 0.01  # of their range: if half of them lie so near the least, they span decades, and wide gaps are usual
 OUTLIER_GAP = 1.5  # ranges of all other readings, by which an outlier lies beyond them
 LEAST_FOR_OUTLIERS = 10  # readings; with fewer, the others' range says little
+LEAST_ON_FLOOR = 3  # readings; two tie whenever an outlier has been moved
+_DISTINCT = 0.9  # of the other readings: if more of them tie, the output merely has few values
 
 
 def levelled(y: Floats) -> Floats:
@@ -16,13 +19,15 @@ def levelled(y: Floats) -> Floats:
 
     They may be penalties, or the true cost of a dear option, so they still compete.
     """
+    if not len(y):
+        return y
     ordered = np.sort(y) / 2  # the whole range may overflow
     gaps = np.diff(ordered)
     widths = ordered[:-1] - ordered[:1]
     below = np.arange(len(gaps))
     has_enough_below = below >= max(len(y) // 4, 2)
     median_widths = widths[below // 2]
-    is_spread_below = (median_widths > _PILED_UP * widths) & (widths > _ROUNDING * gaps)
+    is_spread_below = (median_widths > _PILED_UP * widths) & (widths > _ROUNDING * np.ptp(ordered))
     cliffs = np.flatnonzero(has_enough_below & is_spread_below & (gaps / CLIFF > widths))
     if not len(cliffs):
         return y
@@ -48,3 +53,12 @@ def winsorised(y: Floats) -> Floats:
     if most - second_last > reach:
         most = second_last
     return y.clip(least, most)
+
+
+def floor_of(y: Floats) -> float:
+    """The best reading, if several designs share it, as they do an error of 0. A model would promise to go below."""
+    is_best = ties_with(y.min(), y)
+    others = y[~is_best]
+    if is_best.sum() >= LEAST_ON_FLOOR and len(np.unique(others)) > _DISTINCT * len(others):
+        return float(y.min())
+    return -np.inf

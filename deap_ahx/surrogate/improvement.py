@@ -13,6 +13,8 @@ from scipy.special import ndtri
 
 from deap_ahx.common.arrays import Floats
 
+# Widths of the frame below its reference point. Volumes are products, so a wild promise would else outweigh all others.
+CREDIBLE_GAP = 1.5
 _MOST_VOLUME = 1e30  # which single precision can still add up
 
 
@@ -27,8 +29,9 @@ class Improvement:
     def __init__(self, frame: Frame, samples: int, rays: int, rng: np.random.Generator) -> None:
         n_obj = len(frame.ideal)
         self._frame = frame
-        self._most_reach = _MOST_VOLUME ** (1 / n_obj)
+        self._most_gap = min(CREDIBLE_GAP, _MOST_VOLUME ** (1 / n_obj))
         if n_obj == 1:  # this is plain expected improvement
+            self._most_gap = _MOST_VOLUME
             rays = 1
 
         directions = np.abs(stratified_normal(samples * rays, n_obj, rng)) + 1e-9
@@ -52,7 +55,7 @@ class Improvement:
         """From (s, n, m) to (s, n, r)."""
         ideal, reference = self._frame
         gaps = (reference - points) / (reference - ideal)
-        gaps = gaps.clip(0, self._most_reach).astype(np.float32)
+        gaps = gaps.clip(0, self._most_gap).astype(np.float32)
         reach = gaps[..., 0, None] * self._inverse_directions[0]
         for i in range(1, len(ideal)):
             np.minimum(reach, gaps[..., i, None] * self._inverse_directions[i], out=reach)

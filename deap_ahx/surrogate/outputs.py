@@ -34,7 +34,7 @@ def warps_for(y: Floats, centre: float | None) -> list[Warp]:
     """From nearly linear to logarithmic. They are centred on the least value, unless a `centre` is given."""
     least = y.min()
     middle = least if centre is None else centre
-    at_middle = _ties_with(middle, y)
+    at_middle = ties_with(middle, y)
     gaps = np.sort(np.abs(y - middle)[~at_middle])
     gaps = gaps[gaps > np.finfo(float).tiny]
     if not len(gaps):
@@ -46,12 +46,12 @@ def warps_for(y: Floats, centre: float | None) -> list[Warp]:
     if at_middle.sum() < 2:  # the likelihood of a logarithm grows without end on values that tie at its centre
         warps += [Warp(middle, median / 2), Warp(middle, min(smallest_tenth, median / 5))]
     spans_a_decade = 0 < least < y.max() / 10
-    if centre is None and spans_a_decade and _ties_with(0.0, y).sum() < 2:
+    if centre is None and spans_a_decade and ties_with(0.0, y).sum() < 2:
         warps.append(Warp(0.0, max(least / 2, np.finfo(float).tiny)))  # the plain logarithm
     return warps
 
 
-def _ties_with(value: float, y: Floats) -> Flags:
+def ties_with(value: float, y: Floats) -> Flags:
     """Equal but for rounding, as the cosine of a right angle is to zero."""
     gaps = np.abs(y - value)
     upper_quartile = np.sort(gaps)[3 * len(gaps) // 4]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from deap_ahx.common.arrays import Floats
+from deap_ahx.surrogate.cleaning import floor_of
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import Inputs, Posterior
 from deap_ahx.surrogate.models import Model, Parameters
@@ -33,9 +34,11 @@ class Surrogate:
         self.noise_share = max(model.noise_share for model in self.objectives)
 
         self.least = np.full(outcomes.n_obj, -np.inf)  # that each objective has read, but for an outlier
+        self._floors = np.full(outcomes.n_obj, -np.inf)
         for k in range(outcomes.n_obj):
             if k not in self._targets and training[k].varies:
                 self.least[k] = training[k].y.min()
+                self._floors[k] = floor_of(training[k].y)
 
     def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The objectives, of shape (n, m), and the sum of the unmet limits, of shape (n,)."""
@@ -50,7 +53,7 @@ class Surrogate:
         output = self.objectives[k].output(predicted)
         if k in self._targets:
             return self._targets[k].distance(output)
-        return output
+        return np.maximum(output, self._floors[k])
 
     def posteriors(self, inputs: Inputs) -> list[Posterior]:
         return [model.process.posterior(inputs) for model in self.objectives]

@@ -17,6 +17,7 @@ from deap_ahx.surrogate import models
 from deap_ahx.surrogate.acquisition import Sampling
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import EXACT
+from deap_ahx.surrogate.improvement import Frame, Improvement
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -87,10 +88,42 @@ def test_wild_readings_leave_the_rest_of_the_model_usable(bad):
     assert np.ptp(trained) < 3 * np.ptp(bowl(x))
 
 
-@pytest.mark.parametrize("least", [[*[6e-17] * 8, 2e-6, 5e-5], np.geomspace(1e-12, 1e-4, 10)], ids=["ties", "decades"])
-def test_readings_that_pile_up_at_zero_make_no_cliff(least):
-    y = np.concatenate([least, np.linspace(0.1, 2, 14)])
+PILES = {
+    "ties": [*[6e-17] * 8, 2e-6, 5e-5],
+    "rounding errors": [*np.linspace(6e-17, 2e-16, 8), 2e-6, 5e-5],
+    "decades": np.geomspace(1e-12, 1e-4, 10),
+}
+
+
+@pytest.mark.parametrize("pile", PILES)
+def test_readings_that_pile_up_at_zero_make_no_cliff(pile):
+    y = np.concatenate([PILES[pile], np.linspace(0.1, 2, 14)])
     assert Known(rng().random((24, 2)), y).surrogate.observations.training[0].y.tolist() == y.tolist()
+
+
+def test_nothing_is_promised_below_a_floor():
+    x = rng().random((30, 2))
+    known = Known(x, (x.sum(axis=1) - 0.7).clip(0))
+    assert known.predict(rng().random((500, 2)) / 3).min() == 0
+
+
+def test_a_tie_among_few_values_is_no_floor():
+    x = rng().uniform(0.3, 1, (30, 1))
+    y = (5 * x[:, 0]).round()
+    assert Known(x, y).predict([[0.0]]) < y.min()
+
+
+def test_a_wild_promise_counts_no_more_than_a_bold_one():
+    improvement = Improvement(Frame(np.zeros(3), np.ones(3)), 1, 500, rng())
+    modest, bold, wild = improvement.expected(np.array([[[0.0, 0.5, 0.5], [-1, 0.5, 0.5], [-99, 0.5, 0.5]]]))
+    assert modest < bold == wild
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_designs_are_a_latin_hypercube_with_one_near_the_centre(seed):
+    x = Optimizer(Problem(None, 0, 6, n_var=10), algorithm="auto", seed=seed).ask(6)
+    assert (np.sort(x.astype(int), axis=0).T == range(6)).all()
+    assert np.abs(x[0] - 3).max() < 1
 
 
 def test_a_penalty_counts_as_a_failure():
