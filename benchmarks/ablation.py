@@ -62,6 +62,7 @@ SWITCHES = {
     "cliffs": setting(cleaning, "CLIFF", np.inf),
     "failure margin": setting(surrogate, "FAILURE_MARGIN", -np.inf),
     "outliers": setting(cleaning, "OUTLIER_GAP", np.inf),
+    "flat outputs": setting(cleaning, "FLAT", 1),
     "plain children": effort("QUICK", plain=(0, 0)),
     "latest rows": setting(memory, "LATEST", 0),
 }
@@ -82,6 +83,7 @@ EXPERIMENTS = [
     Experiment("sentinels", awkward.PENALTIES, ["penalties"], 24),
     Experiment("failing regions", awkward.FAILURES, ["failure margin"], 24, stops=(40, 70)),
     Experiment("typos", awkward.TYPOS, ["outliers"], 24),
+    Experiment("flat outputs", awkward.FLATS, ["flat outputs"], 32),
     Experiment("low ends", awkward.LOW_ENDS, ["stretching"], 40),
     Experiment(
         "300 evaluations", [case for case in cases.TUNING if case.n_obj < 4], list(SWITCHES)[-2:], 12, (200, 300)

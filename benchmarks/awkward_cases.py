@@ -45,6 +45,11 @@ def decades(f, shares, count):
     return (f + 0.1) ** 5
 
 
+def islands(f, shares, count):
+    """All but the best designs read the same, as most reactions yield nothing."""
+    return f.clip(max=0.3)
+
+
 def circuit():
     """All feasible designs lie in the lowest thousandth of two ranges."""
 
@@ -75,6 +80,7 @@ FAILURES = [misread("failing", case, penalty(np.nan)) for case in (_TWO, _EDGE)]
 TYPOS = [misread("high typo", _TWO, typo(300)), misread("low typo", _EDGE, typo(-30)), misread("typo", _ONE, typo(-9))]
 CLIFFS = [misread("cliff", case, cliff) for case in (_TWO, _EDGE)]
 DECADES = [misread("steep", case, decades) for case in (_TWO, _ONE)]
+FLATS = [misread("flat", case, islands) for case in (_ONE, rotated(5, "bowl"))]
 LOW_ENDS = [circuit(), dosing(), from_pymoo("welded_beam")]
 MANY_OBJECTIVES = [
     moved("shifted", "dtlz2", n_var=12, n_obj=5),

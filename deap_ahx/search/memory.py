@@ -25,6 +25,7 @@ class Memory:
     def __init__(self, problem: Problem) -> None:
         self._outcomes = problem.outcomes
         self._choices = problem.unordered
+        self._noisy = problem.noisy_names
         no_genes = np.empty((0, problem.n_var))
         self.best = Scored(no_genes, np.empty((0, problem.outcomes.n_values)))
         self.known = Trialled(no_genes, no_rows(problem.n_var, problem.outcomes))
@@ -48,7 +49,7 @@ class Memory:
 
     def observations(self, early: Trialled) -> Observations:
         early = early.take(np.flatnonzero(np.isfinite(early.genes).all(axis=1))[-_MOST_EARLY:])
-        return Observations(*joined_trials([self.known, self.aside, early]), self._choices)
+        return Observations(*joined_trials([self.known, self.aside, early]), self._choices, self._noisy)
 
     def front(self) -> Scored:
         """The distinct designs that no other beats, or the failures if nothing has succeeded."""

@@ -1,8 +1,8 @@
-"""Readings that would mislead a model: cliffs, outliers and floors. Less is better in each."""
+"""Readings that would mislead a model: cliffs, outliers, floors and plateaus. Less is better in each."""
 
 import numpy as np
 
-from deap_ahx.common.arrays import Floats
+from deap_ahx.common.arrays import Floats, first_occurrences
 from deap_ahx.surrogate.outputs import ties_with
 
 CLIFF = 100.0  # ranges of the better readings, from which a gap above them is a cliff
@@ -10,7 +10,8 @@ _ROUNDING = 1e-13  # of the whole range: readings that differ by less are one va
 _PILED_UP = 0.01  # of their range: if half of them lie so near the least, they span decades, and wide gaps are usual
 OUTLIER_GAP = 1.5  # ranges of all other readings, by which an outlier lies beyond them
 LEAST_FOR_OUTLIERS = 10  # readings; with fewer, the others' range says little
-LEAST_ON_FLOOR = 3  # readings; two tie whenever an outlier has been moved
+FLAT = 0.5  # of the readings
+LEAST_ON_FLOOR = 3  # designs; two tie whenever an outlier has been moved
 _DISTINCT = 0.9  # of the other readings: if more of them tie, the output merely has few values
 
 
@@ -55,10 +56,21 @@ def winsorised(y: Floats) -> Floats:
     return y.clip(least, most)
 
 
-def floor_of(y: Floats) -> float:
+def floor_of(genes: Floats, y: Floats) -> float:
     """The best reading, if several designs share it, as they do an error of 0. A model would promise to go below."""
     is_best = ties_with(y.min(), y)
     others = y[~is_best]
-    if is_best.sum() >= LEAST_ON_FLOOR and len(np.unique(others)) > _DISTINCT * len(others):
+    is_shared = len(first_occurrences(genes[is_best])) >= LEAST_ON_FLOOR
+    if is_shared and len(np.unique(others)) > _DISTINCT * len(others):
         return float(y.min())
     return -np.inf
+
+
+def is_mostly_flat(genes: Floats, y: Floats) -> bool:
+    """Whether most designs read the same, as with yields of 0. A model would take the few others for noise.
+
+    If a design was repeated, the model can tell noise by itself.
+    """
+    _, counts = np.unique(y, return_counts=True)
+    is_flat = counts.max(initial=0) > FLAT * len(y)
+    return bool(is_flat) and len(first_occurrences(genes)) == len(genes)

@@ -78,10 +78,12 @@ class Fit(NamedTuple):
     loss: float  # the negative log posterior
 
 
-def fitted(inputs: Inputs, y: Floats, start: Floats, steps: int, most_noise: float = _NOISE_BOUNDS[1]) -> Fit:
+def fitted(inputs: Inputs, y: Floats, start: Floats, steps: int, exact: bool = False) -> Fit:
     """Some steps of L-BFGS towards the most probable hyperparameters, for values `y` whose prior mean is 0."""
-    bounds = [_LENGTH_BOUNDS] * inputs.n_var + [WEIGHT_BOUNDS] * N_TRENDS + [(_NOISE_BOUNDS[0], most_noise)]
-    options, given = {"maxfun": steps, "maxiter": steps, "ftol": 1e-3}, (inputs, _trends(inputs, inputs), y)
+    noise_bounds = (_NOISE_BOUNDS[0], EXACT) if exact else _NOISE_BOUNDS
+    bounds = [_LENGTH_BOUNDS] * inputs.n_var + [WEIGHT_BOUNDS] * N_TRENDS + [noise_bounds]
+    options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-3}
+    given = inputs, _trends(inputs, inputs), y
     found = optimize.minimize(
         negative_log_posterior, start, given, "L-BFGS-B", jac=True, bounds=bounds, options=options
     )

@@ -20,6 +20,7 @@ class TrainingData:
     genes: Floats  # (n, variables)
     y: Floats  # (n,)
     centre: float | None = None  # of its warps
+    exact: bool = False  # whether the fit may put nothing down to noise
 
     @property
     def varies(self) -> bool:
@@ -29,7 +30,7 @@ class TrainingData:
         if len(self.y) <= most:
             return self
         rows = evenly(len(self.y), most)
-        return TrainingData(self.genes[rows], self.y[rows], self.centre)
+        return TrainingData(self.genes[rows], self.y[rows], self.centre, self.exact)
 
     @functools.cached_property
     def warps(self) -> list[Warp]:
@@ -108,7 +109,7 @@ def fit(data: TrainingData, inputs: Inputs, start: Parameters, steps: int) -> Fi
 
 def _fit_under_warp(data: TrainingData, inputs: Inputs, start: Parameters, steps: int) -> Fit:
     columns, penalties = data.under_each_warp
-    found = gaussian_process.fitted(inputs, columns[:, start.warp], start.hyperparameters, steps)
+    found = gaussian_process.fitted(inputs, columns[:, start.warp], start.hyperparameters, steps, data.exact)
     return Fit(Parameters(found.hyperparameters, start.warp), found.loss + penalties[start.warp])
 
 
@@ -136,5 +137,5 @@ def noise_evidence(data: TrainingData, inputs: Inputs, parameters: Parameters, s
     smooth[-1] = EXACT
     rough = smooth.copy()
     rough[: inputs.n_var] -= 2  # length scales a seventh as long
-    exact_loss = min(gaussian_process.fitted(inputs, y, start, steps, EXACT).loss for start in (rough, smooth))
+    exact_loss = min(gaussian_process.fitted(inputs, y, start, steps, exact=True).loss for start in (rough, smooth))
     return exact_loss - gaussian_process.fitted(inputs, y, parameters.hyperparameters, 1).loss

@@ -3,6 +3,8 @@
 Shapes: n designs, m objectives.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from deap_ahx.common.arrays import Flags, Floats, Ints
@@ -22,8 +24,8 @@ class Observations:
     An objective's model learns its output, negated if that is maximised. What has never gone wrong needs no model.
     """
 
-    def __init__(self, genes: Floats, rows: Rows, choices: Flags) -> None:
-        """`choices` says which variables are those."""
+    def __init__(self, genes: Floats, rows: Rows, choices: Flags, noisy: Collection[str]) -> None:
+        """`choices` says which variables are those, and `noisy` names the outputs that the user has called so."""
         outcomes = rows.outcomes
         self.genes = genes
         self.rows = rows
@@ -44,10 +46,13 @@ class Observations:
         for k, column in enumerate((outputs[:, : outcomes.n_obj] * outcomes.signs).T):
             places = _finite_places(column)
             y = column[places]
+            exact = outcomes.names[k] not in noisy and cleaning.is_mostly_flat(genes[places], y)
+            centre = None
             if k in outcomes.targets:
-                self.training[k] = TrainingData(genes[places], cleaning.winsorised(y), outcomes.targets[k].middle)
+                centre = outcomes.targets[k].middle
             else:
-                self.training[k] = TrainingData(genes[places], cleaning.winsorised(cleaning.levelled(y)))
+                y = cleaning.levelled(y)
+            self.training[k] = TrainingData(genes[places], cleaning.winsorised(y), centre, exact)
 
         for i, column in enumerate(limits.T, outcomes.n_obj):
             places = _finite_places(column)

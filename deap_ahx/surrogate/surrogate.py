@@ -38,7 +38,8 @@ class Surrogate:
         for k in range(outcomes.n_obj):
             if k not in self._targets and training[k].varies:
                 self.least[k] = training[k].y.min()
-                self._floors[k] = floor_of(training[k].y)
+                if outcomes.n_obj > 1:  # a sole objective has nothing to seek but a way below its best
+                    self._floors[k] = floor_of(training[k].genes, training[k].y)
 
     def predict(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """The objectives, of shape (n, m), and the sum of the unmet limits, of shape (n,)."""

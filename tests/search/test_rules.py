@@ -101,16 +101,34 @@ def test_readings_that_pile_up_at_zero_make_no_cliff(pile):
     assert Known(rng().random((24, 2)), y).surrogate.observations.training[0].y.tolist() == y.tolist()
 
 
-def test_nothing_is_promised_below_a_floor():
+def least_promise(x, y, n_obj=2):
+    known = Known(x, np.tile(y[:, None], n_obj), Problem(None, 0, 1, n_var=x.shape[1], n_obj=n_obj))
+    return known.predict(rng().random((500, x.shape[1])) / 3).min()
+
+
+def test_nothing_is_promised_below_a_floor_unless_it_is_the_only_objective():
     x = rng().random((30, 2))
-    known = Known(x, (x.sum(axis=1) - 0.7).clip(0))
-    assert known.predict(rng().random((500, 2)) / 3).min() == 0
+    y = (x.sum(axis=1) - 0.7).clip(0)
+    assert least_promise(x, y, n_obj=1) < least_promise(x, y) == 0
 
 
 def test_a_tie_among_few_values_is_no_floor():
     x = rng().uniform(0.3, 1, (30, 1))
     y = (5 * x[:, 0]).round()
-    assert Known(x, y).predict([[0.0]]) < y.min()
+    assert least_promise(x, y) < y.min()
+
+
+def test_nor_is_a_design_that_was_repeated():
+    x = np.vstack([np.full((3, 1), 0.3), rng().uniform(0.3, 1, (20, 1))])
+    assert least_promise(x, x[:, 0]) < 0.1
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_lone_hit_among_zeros_is_believed_unless_the_output_is_noisy(noisy):
+    x = np.vstack([np.full(4, 0.5), rng().random((20, 4))])
+    y = np.append(-50.0, np.zeros(20))
+    predicted = Known(x, y, Problem(None, 0, 1, n_var=4, n_obj=1, noisy=noisy)).predict(x[:1])
+    assert (predicted < -49) != noisy
 
 
 def test_a_wild_promise_counts_no_more_than_a_bold_one():
@@ -122,7 +140,7 @@ def test_a_wild_promise_counts_no_more_than_a_bold_one():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_first_designs_are_a_latin_hypercube_with_one_near_the_centre(seed):
     x = Optimizer(Problem(None, 0, 6, n_var=10), algorithm="auto", seed=seed).ask(6)
-    assert (np.sort(x.astype(int), axis=0).T == range(6)).all()
+    assert np.sort(x.astype(int), axis=0).T.tolist() == [list(range(6))] * 10
     assert np.abs(x[0] - 3).max() < 1
 
 
