@@ -33,6 +33,14 @@ def labelled(given: Any) -> Mapping[Any, Any] | None:
     return None
 
 
+def labelled_as(given: Any, names: Sequence[str], are_chosen: bool) -> Mapping[Any, Any] | None:
+    """Labels that are none of these `names` count only if the user chose those, or there is no order to go by."""
+    found = labelled(given)
+    if found is None or any(name in found for name in names) or isinstance(given, Mapping):
+        return found
+    return found if are_chosen and not isinstance(given, tuple) else None
+
+
 def require_labels(found: Mapping[Any, Any], names: Sequence[str], holder: str) -> None:
     if missing := [name for name in names if name not in found]:
         raise WrongValues(f"{holder} has no {missing[0]!r}; it has {', '.join(map(repr, found)) or 'nothing'}")
@@ -49,6 +57,49 @@ def as_floats(output: Any) -> Floats:
     if hasattr(output, "to_numpy") and hasattr(output, "isna"):
         return np.asarray(output.to_numpy(np.float64, na_value=np.nan))
     return np.asarray(output, dtype=np.float64)
+
+
+def store_output(
+    output: Any, values: Floats, objectives: tuple[str, ...], constraints: tuple[str, ...], are_chosen: bool
+) -> Any:
+    """Write what a plain function returned into `values`, and return any extras. The user may have chosen the names."""
+    if not constraints:
+        return _store_named(output, values, objectives, are_chosen)
+    if _is_pair(output, constraints):
+        n_obj = len(objectives)
+        extras = _store_named(output[0], values[..., :n_obj], objectives, are_chosen)
+        store_part(_by_position(output[1], constraints), values[..., n_obj:], "constraint", "n_constr")
+        return extras
+    if labelled(output) is None:
+        raise WrongValues(f"with constraints the function must return (objectives, constraints), not {output!r:.80}")
+    return _store_named(output, values, objectives + constraints, are_chosen)
+
+
+def _is_pair(output: Any, constraints: Sequence[str]) -> bool:
+    """Of objectives and constraints, and not of two rows that each hold everything."""
+    if not isinstance(output, tuple | list) or len(output) != 2:
+        return False
+    return not (isinstance(output[0], Mapping) and constraints[0] in output[0])
+
+
+def _by_position(constraints: Any, names: Sequence[str]) -> Any:
+    """The order of constraints does not matter, so any labels will do."""
+    if not isinstance(constraints, Mapping):
+        return constraints
+    return tuple(constraints[name] for name in (names if set(names) <= set(constraints) else constraints))
+
+
+def _store_named(output: Any, target: Floats, names: tuple[str, ...], are_chosen: bool) -> Any:
+    is_plain_array = type(output) is np.ndarray and not output.dtype.names
+    found = None if is_plain_array else labelled_as(output, names, are_chosen)
+    if found is None:
+        return store_part(output, target, "objective", "n_obj")
+    require_labels(found, names, "the output")
+    for k, name in enumerate(names):
+        store_part(np.nan if found[name] is None else found[name], target[..., k : k + 1], name, "its count")
+    if target.ndim == 1 or len(found) == len(names):
+        return extras_of(found, frozenset(names))
+    return extras_by_row(found, frozenset(names), len(target))
 
 
 def store_part(output: Any, target: Floats, kind: str, option: str) -> None:

@@ -14,7 +14,7 @@ from deap_ahx.problems.conditions import Condition
 from deap_ahx.problems.constraints import Linear, Mixture, Rule
 from deap_ahx.problems.linear.polytope import Polytope
 from deap_ahx.problems.outcomes import Limit, Outcomes, Target
-from deap_ahx.problems.outputs import WrongValues, extras_by_row, extras_of, labelled, require_labels, store_part
+from deap_ahx.problems.outputs import WrongValues, labelled_as, require_labels, store_output
 
 Seed = tuple[int, ...] | None
 UNBOUNDED = 1e300  # stands for no bound, since a bound must be finite
@@ -336,7 +336,7 @@ class Problem:
 
     def read_x(self, given: Any, role: str, keep_shape: bool = False) -> Floats:
         """Designs from arrays or by label, a row for each; with `keep_shape`, a single one as a vector."""
-        found = self._labels(given, "variables", self.variable_names)
+        found = labelled_as(given, self.variable_names, self._named["variables"])
         if found is None:
             x = checks.floats(role, given)
         else:
@@ -376,53 +376,12 @@ class Problem:
 
         Returns any extras: a dict, or for a matrix a list of them.
         """
-        if not self.n_constr:
-            return self._store_part(output, values, self.objective_names)
-        if isinstance(output, tuple | list) and len(output) == 2 and not self._rows_of_everything(output):
-            extras = self._store_part(output[0], values[..., : self.n_obj], self.objective_names)
-            constraints = _by_position(output[1], self.constraint_names)
-            store_part(constraints, values[..., self.n_obj :], "constraint", "n_constr")
-            return extras
-        if labelled(output) is None:
-            raise WrongValues(
-                f"with constraints the function must return (objectives, constraints), not {output!r:.80}"
-            )
-        return self._store_part(output, values, self.objective_names + self.constraint_names)
-
-    def _rows_of_everything(self, output: Sequence[Any]) -> bool:
-        return isinstance(output[0], Mapping) and self.constraint_names[0] in output[0]
-
-    def _store_part(self, output: Any, target: Floats, names: tuple[str, ...]) -> Any:
-        found = (
-            None if type(output) is np.ndarray and not output.dtype.names else self._labels(output, "objectives", names)
-        )
-        if found is None:
-            return store_part(output, target, "objective", "n_obj")
-        require_labels(found, names, "the output")
-        for k, name in enumerate(names):
-            store_part(np.nan if found[name] is None else found[name], target[..., k : k + 1], name, "its count")
-        if target.ndim == 1 or len(found) == len(names):
-            return extras_of(found, frozenset(names))
-        return extras_by_row(found, frozenset(names), len(target))
-
-    def _labels(self, given: Any, kind: str, names: Sequence[str]) -> Mapping[Any, Any] | None:
-        """Labels that are none of ours count only if ours were chosen, or there is no order to fall back on."""
-        found = labelled(given)
-        if found is None or any(name in found for name in names) or isinstance(given, Mapping):
-            return found
-        return found if self._named[kind] and not isinstance(given, tuple) else None
+        return store_output(output, values, self.objective_names, self.constraint_names, self._named["objectives"])
 
     def __repr__(self) -> str:
         name = f" {self.name}" if self.name else ""
         constraints = f", {self.n_constr} constraints" if self.n_constr else ""
         return f"<Problem{name}: {self.n_var} variables, {self.n_obj} objectives{constraints}>"
-
-
-def _by_position(constraints: Any, names: Sequence[str]) -> Any:
-    """The order of constraints does not matter, so any labels will do."""
-    if not isinstance(constraints, Mapping):
-        return constraints
-    return tuple(constraints[name] for name in (names if set(names) <= set(constraints) else constraints))
 
 
 def _names(option: str, names: Sequence[str] | None, prefix: str, count: int) -> tuple[str, ...]:
