@@ -5,6 +5,7 @@ from scipy.spatial.distance import pdist
 
 from deap_ahx.problems.problem import Problem
 from deap_ahx.search.fitting import FIRST_STEPS, Fitter
+from deap_ahx.surrogate.cleaning import MOSTLY_DISTINCT
 from deap_ahx.surrogate.gaussian_process import Inputs
 from deap_ahx.surrogate.models import Model, TrainingData, noise_evidence
 from deap_ahx.surrogate.surrogate import Surrogate
@@ -14,7 +15,6 @@ _CLEAR_NOISE = 0.005  # of an objective's variance
 _CLEAR_EVIDENCE = 5.0  # log posterior over the best exact fit
 _ROWS_TO_JUDGE_NOISE = range(20, 130)
 _ROWS_PER_VARIABLE = 3  # with fewer, what the model has yet to learn looks like noise
-_MOSTLY_DISTINCT = 0.9  # of the readings
 _NEAR = 0.05  # of each continuous variable's range
 _LEAST_PAIRS = 4  # of designs that are so near
 _LEAST_DISAGREEMENT = 0.6  # of the noise's standard deviation; their median difference is 0.95 of it on average
@@ -26,7 +26,7 @@ def look_for_noise(problem: Problem, surrogate: Surrogate, fitter: Fitter, doubt
         data = surrogate.observations.training[k]
         count = len(data.y)
         has_enough_rows = count in _ROWS_TO_JUDGE_NOISE and count >= _ROWS_PER_VARIABLE * problem.n_var
-        is_rounded = len(np.unique(data.y)) < _MOSTLY_DISTINCT * count  # steps look like noise, but repeat exactly
+        is_rounded = len(np.unique(data.y)) < MOSTLY_DISTINCT * count  # steps look like noise, but repeat exactly
         if doubts.of_noise or name in problem.noisy_names or is_rounded or not has_enough_rows:
             continue
         if surrogate.objectives[k].noise_share < _CLEAR_NOISE:

@@ -10,9 +10,9 @@ _ROUNDING = 1e-13  # of the whole range: readings that differ by less are one va
 _PILED_UP = 0.01  # of their range: if half of them lie so near the least, they span decades, and wide gaps are usual
 OUTLIER_GAP = 1.5  # ranges of all other readings, by which an outlier lies beyond them
 LEAST_FOR_OUTLIERS = 10  # readings; with fewer, the others' range says little
-FLAT = 0.5  # of the readings
+FLAT = 0.5  # of the readings: if more are equal, the output is mostly flat
 LEAST_ON_FLOOR = 3  # designs; two tie whenever an outlier has been moved
-_DISTINCT = 0.9  # of the other readings: if more of them tie, the output merely has few values
+MOSTLY_DISTINCT = 0.9  # of the readings: if fewer are distinct, the output merely has few values
 
 
 def levelled(y: Floats) -> Floats:
@@ -61,7 +61,7 @@ def floor_of(genes: Floats, y: Floats) -> float:
     is_best = ties_with(y.min(), y)
     others = y[~is_best]
     is_shared = len(first_occurrences(genes[is_best])) >= LEAST_ON_FLOOR
-    if is_shared and len(np.unique(others)) > _DISTINCT * len(others):
+    if is_shared and len(np.unique(others)) > MOSTLY_DISTINCT * len(others):
         return float(y.min())
     return -np.inf
 
