@@ -13,7 +13,7 @@ from deap_ahx.search.fitting import Fitter
 from deap_ahx.search.memory import Memory
 from deap_ahx.search.protocol import Scored, Trialled
 from deap_ahx.search.screening import Round
-from deap_ahx.surrogate import models
+from deap_ahx.surrogate import cleaning, models
 from deap_ahx.surrogate.acquisition import Sampling
 from deap_ahx.surrogate.encoding import Encoding
 from deap_ahx.surrogate.gaussian_process import EXACT
@@ -129,6 +129,19 @@ def test_a_lone_hit_among_zeros_is_believed_unless_the_output_is_noisy(noisy):
     y = np.append(-50.0, np.zeros(20))
     predicted = Known(x, y, Problem(None, 0, 1, n_var=4, n_obj=1, noisy=noisy)).predict(x[:1])
     assert (predicted < -49) != noisy
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_floors_and_flat_outputs_are_the_same_in_any_units_and_order(seed):
+    generator = np.random.default_rng(seed)
+    x = generator.random((30, 2))
+    zeros = [5, 20][seed % 2]
+    y = np.append(np.zeros(zeros), generator.permutation(30 - zeros) + 1.0)
+    order = generator.permutation(30)
+    for factor, offset in (1, 0), (10.0 ** int(generator.integers(-15, 16)), 0), (1, 1e10):
+        told = x[order, ::-1], factor * y[order] + offset
+        assert cleaning.floor_of(*told) == offset
+        assert cleaning.is_mostly_flat(*told) == (zeros == 20)
 
 
 def test_a_wild_promise_counts_no_more_than_a_bold_one():
