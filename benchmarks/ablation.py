@@ -88,7 +88,9 @@ EXPERIMENTS = [
     Experiment(
         "300 evaluations", [case for case in cases.TUNING if case.n_obj < 4], list(SWITCHES)[-2:], 12, (200, 300)
     ),
-    Experiment("many objectives", awkward.MANY_OBJECTIVES, list(SWITCHES)[8:11], 32, stops=(40, 70, 100)),
+    Experiment(
+        "many objectives", awkward.MANY_OBJECTIVES, ["central design", "credible promises", "floors"], 32, (40, 70, 100)
+    ),
     Experiment("ordinary", TUNING, list(SWITCHES)[:9], 88, chance=0.3),
 ]
 RUNS_A_SEED = 8  # which share their first designs, so that those cancel out

@@ -1,7 +1,7 @@
 """The model of one output: a Gaussian process of its warped values, and how the warp and hyperparameters are fitted."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ class TrainingData:
     genes: Floats  # (n, variables)
     y: Floats  # (n,)
     centre: float | None = None  # of its warps
-    exact: bool = False  # whether the fit may put nothing down to noise
+    exact: bool = False  # then the fit puts nothing down to noise
 
     @property
     def varies(self) -> bool:
@@ -30,7 +30,7 @@ class TrainingData:
         if len(self.y) <= most:
             return self
         rows = evenly(len(self.y), most)
-        return TrainingData(self.genes[rows], self.y[rows], self.centre, self.exact)
+        return replace(self, genes=self.genes[rows], y=self.y[rows])
 
     @functools.cached_property
     def warps(self) -> list[Warp]:
