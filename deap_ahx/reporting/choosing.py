@@ -10,6 +10,7 @@ from deap_ahx.pareto.indicators import non_dominated
 from deap_ahx.problems.outputs import labelled
 
 LOPSIDED = 5.0  # times what it loses, from which a design's gain over another leaves no doubt
+STRETCHED = 3.0  # times as wide as without its lopsided ends, from which a range hides the differences of the rest
 _DIGITS = 9  # to which shortfalls are compared, so that the rounding of a change of units settles no tie
 _ROUNDING = 1e-15  # of an objective's size: a smaller range is none
 
@@ -26,19 +27,21 @@ def shortfalls(f: Floats, scale: Floats | None = None) -> Floats:
 def contenders(f: Floats, weights: Floats) -> Ints:
     """The rows of a front over which no other gains much for little loss (alpha-dominance; Ikeda et al., 2001).
 
-    An end that is set aside no longer stretches its range, which may show up others. Unequal weights allow more.
+    A weight multiplies a loss in its objective. The rule is repeated only where absurd ends had stretched a range,
+    since each repeat moves the ranges, and would else wear a sound front down to one corner.
     """
     f = f[:, weights > 0]
     weights = weights[weights > 0]
-    ratio = LOPSIDED * weights.max() / weights.min()
+    ratios = LOPSIDED * weights / weights.min()
     rows = np.arange(len(f))
     while True:
         scaled = shortfalls(f[rows])
-        tilted = scaled + scaled.sum(axis=1, keepdims=True) / (ratio - 1)
+        tilted = scaled + scaled.sum(axis=1, keepdims=True) / (ratios - 1)
         stays = non_dominated(tilted.round(_DIGITS))
-        if stays.all():
-            return rows
         rows = rows[stays]
+        stretch = np.ptp(scaled, axis=0) - STRETCHED * np.ptp(scaled[stays], axis=0)
+        if (stretch.round(_DIGITS) <= 0).all():
+            return rows
 
 
 def compromise(f: Floats, weights: Floats, tried: Floats) -> int:

@@ -154,8 +154,9 @@ class Result:
     ) -> dict[str, Any]:
         """The best compromise, with its variables and outputs by name.
 
-        It sets a design aside if another gains five times as much as it loses, as shares of the front's ranges. Of the
-        rest, the one whose worst objective is nearest to its best value wins. It warns if no design is feasible.
+        It sets a design aside if another gains five times as much as it loses in any one objective, as shares of the
+        front's ranges. Of the rest, the one whose worst objective is nearest to its best value wins. It warns if no
+        design is feasible.
 
         Args:
             weights: A larger weight makes an objective matter more. Give some by name, and the others are 1. A list

@@ -49,6 +49,21 @@ def test_a_large_weight_reaches_a_steep_end():
     assert picks[-1] < 0.002
 
 
+def test_a_sound_front_is_not_worn_down_to_one_corner():
+    points = [(6.5, 3.6, -27.8), (7.6, 3.6, -44.7), (9.1, 3.6, -51.8), (12.5, 3.6, -58.6), (19.4, 1.4, -43.4)]
+    points += [(20.6, 1.4, -55.3), (21.9, 1.4, -58.6), (22.9, 1.4, -60.1), (29.6, 0.1, -53.6), (30.9, 0.1, -58.9)]
+    assert result_of(points).best_design()["n"] == 5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_larger_weight_does_not_make_its_objective_worse(seed):
+    points = np.random.default_rng(seed).random((40, 3))
+    points[:, 0] = 1 - points[:, 1] ** 0.7 + 0.15 * points[:, 0] + 0.1 * np.sqrt(1 - points[:, 2])
+    result = result_of(points)
+    picks = [result.best_design({"c": weight})["c"] for weight in (1, 1.2, 2, 3, 10, 100)]
+    assert picks == sorted(picks, reverse=True)
+
+
 def test_without_limits_it_is_one_of_the_results_designs_that_no_trial_beats():
     result = optimize("zdt1", pop_size=8, max_evaluations=600, seed=1)
     assert result.best_design() in result.designs

@@ -13,7 +13,7 @@ from deap_ahx.common.files import write_text
 from deap_ahx.common.reasons import grouped
 from deap_ahx.pareto.indicators import best_places
 from deap_ahx.pareto.volumes import growth
-from deap_ahx.reporting.choosing import LOPSIDED, compromise, spread_places
+from deap_ahx.reporting.choosing import LOPSIDED, STRETCHED, compromise, spread_places
 from deap_ahx.reporting.page.contents import (
     DOMINATED,
     FAILED,
@@ -115,6 +115,7 @@ def _data(contents: Contents) -> dict[str, Any]:
         "suggested": int(np.searchsorted(kept, suggested[0])) if len(suggested) else None,
         "eligible": (violation[kept] == 0).astype(int).tolist(),
         "lopsided": LOPSIDED,
+        "stretched": STRETCHED,
         "tried": np.sort(f[violation < np.inf], axis=0)[[0, -1]].T.tolist() if len(best) else [],
         "failures": _failures(contents, status),
         "growth": growth(f[evaluated], violation[evaluated] == 0),

@@ -12,6 +12,11 @@ function shortfalls(rows, ranges) {
   return rows.map((row) => ranges.map(([least], k) => (signs[k] * objectives[k].numbers[row] - least) / widths[k]));
 }
 
+function widthsOf(points) {
+  const ends = objectives.map((_, k) => extent(points.map((point) => point[k]), points.keys()));
+  return ends.map(([least, most]) => most - least);
+}
+
 // Those of `rows` whose point no other beats. In the order of their coordinates, only an earlier one can.
 function nonDominated(rows, points) {
   const front = [];
@@ -29,9 +34,13 @@ function compared(a, b) {
 }
 
 function contenders(front) {
-  const tilted = shortfalls(front, rangesOf(front)).map((point) => point.map((value) => rounded(value + sum(point) / (data.lopsided - 1))));
+  const ranges = rangesOf(front);
+  const scaled = shortfalls(front, ranges);
+  const tilted = scaled.map((point) => point.map((value) => rounded(value + sum(point) / (data.lopsided - 1))));
   const kept = nonDominated(front, tilted);
-  return kept.length < front.length ? contenders(kept) : front;
+  const keptWidths = widthsOf(shortfalls(kept, ranges));
+  const stretches = widthsOf(scaled).map((width, k) => width - data.stretched * keptWidths[k]);
+  return stretches.some((stretch) => rounded(stretch) > 0) ? contenders(kept) : kept;
 }
 
 function compromise(candidates) {

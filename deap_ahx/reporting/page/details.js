@@ -33,7 +33,7 @@ function whySuggested() {
   const aside = data.status[state.suggested] === FRONT ? "" : " It is not on the front of all trials.";
   if (objectives.length === 1) return `${lead} has the best ${objectives[0].name}${among}.`;
   if (!isFiltered() && data.counts[FRONT] === 1) return `${lead} is the only one on the front.`;
-  return `${lead} is the best compromise${among}: no other gains much for little loss, and its worst objective is nearest to its best value.${aside}`;
+  return `${lead} is the best compromise${among}. Of the designs over which no other gains much for little loss, its worst objective is nearest to its best value.${aside}`;
 }
 
 function cardCell(column, row) {
