@@ -10,7 +10,8 @@ _LAST_LINES = 12  # of each stream that was captured from a program
 _LONGEST_OUTPUT = 700  # characters of those
 _DEEPEST_CAUSE = 5
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_PATH = re.compile(r"(?<!\S)(?!\w{1,3}/\w{1,3}\W?(?!\S))\S*[/\\]\S*|\btmp\w+")  # but W/L is none
+_PATH = re.compile(r"(?<!\S)(?![A-Za-z]+/[A-Za-z]+\W?(?!\S))\S*[/\\]\S*|\btmp\w+")  # but lift/drag is none
+_LINE_BREAK = re.compile(r" \| | \[std(?:out|err): ")  # as `reason_of` writes one
 _IDENTIFIER = re.compile(r"\b0x[0-9a-f]+|\b(?=[a-f]*\d)[0-9a-f]{8,}(-[0-9a-f]{4,})*\b", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<!\w)\d[\d.]*([eE][-+]?\d+)?")
 _WORD = re.compile(r"\b[^\W\d_]{1,2}\d{1,3}\b|[^\W\d_]+")  # f2 and R12 are names, but job17 is a job
@@ -19,6 +20,7 @@ _WORD = re.compile(r"\b[^\W\d_]{1,2}\d{1,3}\b|[^\W\d_]+")  # f2 and R12 are name
 class Group(NamedTuple):
     reason: str  # the first of them
     size: int
+    varies: bool  # whether the others differ from it
 
 
 def reason_of(error: BaseException) -> str:
@@ -39,12 +41,18 @@ def captured_output(error: BaseException) -> list[str]:
 
 def grouped(reasons: Iterable[str]) -> list[Group]:
     """Reasons that differ only in paths or numbers form one group. The largest comes first."""
-    groups: dict[str, Group] = {}
+    groups: dict[frozenset[str], Group] = {}
     for reason, count in Counter(reasons).items():
-        words = " ".join(_WORD.findall(_NUMBER.sub(" ", _IDENTIFIER.sub(" ", _PATH.sub(" ", reason)))))
-        first, size = groups.get(words, (reason, 0))
-        groups[words] = Group(first, size + count)
+        lines = frozenset(map(_words, _LINE_BREAK.split(reason)))  # a log may repeat a line any number of times
+        first, size, _ = groups.get(lines, (reason, 0, False))
+        groups[lines] = Group(first, size + count, varies=size > 0)
     return sorted(groups.values(), key=lambda group: -group.size)
+
+
+def _words(line: str) -> str:
+    for varying in _PATH, _IDENTIFIER, _NUMBER:
+        line = varying.sub(" ", line)
+    return " ".join(_WORD.findall(line))
 
 
 def abridged(reason: str, length: int) -> str:
@@ -60,8 +68,10 @@ def _end_of(output: object) -> str:
         output = output.decode(errors="replace")
     if not isinstance(output, str):
         return ""
-    lines = filter(None, map(_plain, output[-100 * _LONGEST_OUTPUT :].splitlines()))
-    return " | ".join([*lines][-_LAST_LINES:])[-_LONGEST_OUTPUT:]
+    lines = [*filter(None, map(_plain, output[-100 * _LONGEST_OUTPUT :].splitlines()))][-_LAST_LINES:]
+    while len(lines) > 2 and len(" | ".join(lines)) > _LONGEST_OUTPUT:
+        del lines[0]  # since a part of a line would differ from one failure to the next
+    return " | ".join(lines)[-_LONGEST_OUTPUT:]
 
 
 def _plain(text: str) -> str:

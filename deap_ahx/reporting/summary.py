@@ -35,9 +35,11 @@ def as_text(result: "Result") -> str:
             doubt = f", estimated with standard errors up to {errors.max():.2g}" if errors.max() > 0 else ""
             lines.append(f"{name}: {column.min():.5g} to {column.max():.5g}{doubt}")
     reasons = result.trials.failure_reasons()
-    lines += [f"{count:,} failed: {abridged(reason, _SHOWN_LETTERS)}" for reason, count in reasons[:_SHOWN_REASONS]]
+    for reason, count, varies in reasons[:_SHOWN_REASONS]:
+        remark = " (paths and numbers vary)" if varies else ""
+        lines.append(f"{count:,} failed: {abridged(reason, _SHOWN_LETTERS)}{remark}")
     if others := reasons[_SHOWN_REASONS:]:
-        lines.append(f"{sum(count for _, count in others):,} failed for other reasons, which `trials` lists")
+        lines.append(f"{sum(group.size for group in others):,} failed for other reasons, which `trials` lists")
     if result.stopped_by and result.generations is not None and result.generations < _FEW_GENERATIONS:
         lines.append('with so few evaluations, algorithm="auto" usually finds a far better front')
     return "\n  ".join(lines)

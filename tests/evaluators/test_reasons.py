@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from deap_ahx import Problem, Real, optimize
+from deap_ahx import Optimizer, Problem, Real, optimize
 from deap_ahx.common.reasons import grouped, reason_of
 
 SCRIPT = r"seq 5000; printf '\033[31mError: unknown subckt \377\033[0m\n' >&2; exit 1"
@@ -49,12 +49,33 @@ def test_a_reason_has_a_greatest_length():
         ("job17 died in tmpa8_x", "job203 died in tmpqq1z", True),
         ("<Mesh at 0x7fa3> of 9f86d081884c", "<Mesh at 0x10be> of 60303ae22b99", True),
         ("bad value for W/L", "bad value for I/O", False),
+        ("exceeded: stress/strain", "exceeded: lift/drag", False),
         ("f1 is NaN", "f2 is NaN", False),
         ("stderr: singular matrix", "stderr: unknown subckt", False),
     ],
 )
 def test_reasons_that_differ_only_in_paths_or_numbers_are_one(first, second, is_one_group):
-    assert (grouped([first, second]) == [(first, 2)]) == is_one_group
+    assert (grouped([first, second]) == [(first, 2, True)]) == is_one_group
+
+
+@pytest.mark.parametrize("padding", ["", "at a node of the outer mesh, with the usual relaxation and damping"])
+def test_logs_of_any_length_with_one_cause_are_one_group(padding):
+    def reason(steps, cause):
+        log = "".join(f"iteration {i} residual {7 / (i + 3)} {padding}\n" for i in range(steps))
+        return reason_of(subprocess.CalledProcessError(1, "solver", stderr=log + cause))
+
+    reasons = [reason(steps, "diverged") for steps in (1, 2, 5, 13, 14, 120)]
+    groups = grouped([*reasons, reason(13, "out of memory")])
+    assert [group.size for group in groups] == [6, 1]
+
+
+@pytest.mark.parametrize(("statuses", "remark"), [((3, 3), ""), ((3, 137), " (paths and numbers vary)")])
+def test_a_summary_says_when_a_reason_stands_for_others(statuses, remark):
+    optimizer = Optimizer("zdt1", algorithm="auto", seed=1)
+    for row, status in zip(optimizer.suggest(2), statuses, strict=True):
+        optimizer.fail(row["trial"], f"exit status {status}")
+    with pytest.warns(UserWarning, match="evaluations failed"):
+        assert str(optimizer.result()).endswith(f"2 failed: exit status 3{remark}")
 
 
 @pytest.mark.parametrize("noisy", [False, ["a"]])
