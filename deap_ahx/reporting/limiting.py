@@ -18,7 +18,7 @@ _SAME_NUMBER = 1e-12  # of its size, so that 0.1 + 0.2 is 0.3
 _MOST_LISTED = 12  # values, in an error
 
 
-def within_limits(problem: Problem, rows: Rows, limits: Mapping[str, Any]) -> Rows:
+def meets_limits(problem: Problem, rows: Rows, limits: Mapping[str, Any]) -> Flags:
     """A variable that is inactive, or an output that is missing, meets no limit."""
     if not hasattr(limits, "items"):
         raise ValueError(f'limits must be a mapping such as {{"cost": (None, 5)}}, not {limits!r:.80}')
@@ -49,7 +49,7 @@ def within_limits(problem: Problem, rows: Rows, limits: Mapping[str, Any]) -> Ro
             which = "feasible " if problem.n_constr and not rows.scores()[1].any() else ""
             relation = "within" if isinstance(wanted, tuple | list) else "="
             raise ValueError(f"no {which}design has {name} {relation} {wanted!r:.80}; {having} {_in_brief(others)}")
-    return rows.where(allowed)
+    return allowed
 
 
 def _positions(name: str, kind: Choice, wanted: Any) -> list[int]:
@@ -62,6 +62,8 @@ def _positions(name: str, kind: Choice, wanted: Any) -> list[int]:
     if isinstance(kind, Ordinal) and isinstance(wanted, tuple) and len(wanted) == 2:
         low = 0 if wanted[0] is None else _positions(name, kind, wanted[0])[0]
         up = len(kind.options) if wanted[1] is None else _positions(name, kind, wanted[1])[0]
+        if low > up:
+            raise ValueError(f"the limit of {name} needs the lesser end first, not {wanted!r:.80}")
         return list(range(low, up + 1))
     if isinstance(wanted, tuple) and len(wanted) == 2 and all(isinstance(end, Number | None) for end in wanted):
         return np.flatnonzero(_meets(name, np.fromiter(kind.options, object), wanted)).tolist()
@@ -69,13 +71,27 @@ def _positions(name: str, kind: Choice, wanted: Any) -> list[int]:
 
 
 def _meets(name: str, column: np.ndarray, wanted: Any) -> Flags:
+    numbers = _numbers(column)
     if isinstance(wanted, Number):
-        return np.isclose(_numbers(column), float(wanted), rtol=_SAME_NUMBER, atol=0)
+        return _is_same(numbers, float(wanted))
+    if column.dtype != object and isinstance(wanted, str):
+        raise ValueError(f"the limit of {name} must be a number or (least, most), not the text {wanted!r:.60}")
     if column.dtype == object and not isinstance(wanted, tuple | list):
         return np.array([np.array_equal(each, wanted) for each in column], np.bool_)
+    if column.dtype == object and isinstance(wanted, list) and all(isinstance(each, str) for each in wanted):
+        return np.array([isinstance(each, str) and each in wanted for each in column], np.bool_)
+
     low, up = checks.limit(name, wanted)
-    numbers = _numbers(column)
-    return (numbers >= (-math.inf if low is None else low)) & (numbers <= (math.inf if up is None else up))
+    meets = np.ones(len(numbers), np.bool_)
+    if low is not None:
+        meets &= (numbers >= low) | _is_same(numbers, low)
+    if up is not None:
+        meets &= (numbers <= up) | _is_same(numbers, up)
+    return meets
+
+
+def _is_same(numbers: Floats, wanted: float) -> Flags:
+    return np.isclose(numbers, wanted, rtol=_SAME_NUMBER, atol=0)
 
 
 def _numbers(column: np.ndarray) -> Floats:
@@ -89,4 +105,7 @@ def _in_brief(values: list[Any]) -> str:
         return "no value of it"
     if all(type(each) is float for each in values):
         return f"{min(values):g} to {max(values):g}"
-    return ", ".join([*dict.fromkeys(f"{each!r:.40}" for each in values)][:_MOST_LISTED])
+    texts = [*dict.fromkeys(f"{each!r:.40}" for each in values)]
+    if len(texts) > _MOST_LISTED:
+        texts[_MOST_LISTED:] = ["..."]
+    return ", ".join(texts)

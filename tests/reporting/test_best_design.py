@@ -70,6 +70,17 @@ def test_without_limits_it_is_one_of_the_results_designs_that_no_trial_beats():
     assert result.best_design() in result.archive.designs
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_limit_that_cuts_nothing_off_changes_nothing(seed):
+    result = optimize("zdt1", pop_size=8, max_evaluations=600, seed=seed)
+    assert result.best_design(limits={"x1": (0, 1)}) == result.best_design()
+
+
+@pytest.mark.parametrize(("price", "limit"), [(0.1 + 0.05, (None, 0.15)), (0.15, (0.1 + 0.05, None))])
+def test_a_range_forgives_rounding(price, limit):
+    assert result_of([(1, price)]).best_design(limits={"b": limit})["n"] == 0
+
+
 @pytest.fixture(scope="module")
 def amplifiers():
     variables = {
@@ -102,6 +113,7 @@ def amplifiers():
         ({"trim": (5, None)}, 3),
         ({"grade": (None, "middle")}, 2),
         ({"lot": "B"}, 3),
+        ({"lot": ["B", "C"]}, 3),
     ],
 )
 def test_limits_choose_among_all_feasible_trials(amplifiers, limits, noise):
@@ -115,7 +127,8 @@ def test_limits_choose_among_all_feasible_trials(amplifiers, limits, noise):
         ({"amp": "TL71"}, "'TL71' is not one of"),
         ({"ohms": 0.9}, "no feasible design has ohms = 0.9; the designs have 0.1 to 0.7"),
         ({"fc": (1020, None), "amp": "TL072"}, "the earlier limits leave 'OP27'"),
-        ({"fc": "high"}, "must be .least, most."),
+        ({"fc": "high"}, "must be a number or .least, most., not the text 'high'"),
+        ({"grade": ("high", "low")}, "the lesser end first"),
     ],
 )
 def test_limits_that_leave_nothing_say_what_there_is(amplifiers, limits, message):

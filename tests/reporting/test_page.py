@@ -257,6 +257,34 @@ def test_the_page_and_python_suggest_the_same_design_under_any_filter(visit, tmp
     assert page.inner_text("#choice") == "No feasible design passes the filters."
 
 
+def test_a_filter_that_cuts_nothing_off_leaves_the_pick_of_a_population(visit, result, tmp_path):
+    result.to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    before = page.inner_text("#card")
+    page.fill("#query", "a <= 1")
+    assert page.inner_text("#card") == before
+
+
+def test_a_filter_forgives_rounding_passes_no_inactive_variable_and_keeps_its_pick_on_the_axes(visit, tmp_path):
+    variables = {"model": Choice(["forest", "line"]), "depth": Choice([4, None], when={"model": "forest"})}
+    rows = [
+        {"model": "line", "error": 1, "price": 1},
+        {"model": "forest", "depth": None, "error": 0.5, "price": 2},
+        {"model": "forest", "depth": 4, "error": 3, "price": 1.1 + 2.2},
+    ]
+    problem = Problem.named(None, variables, minimize=["error", "price"])
+    Optimizer(problem, trials=rows).result().to_html(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    for query in "depth != None", "price <= 3.3, error > 2":
+        page.fill("#query", query)
+        assert [row["depth"] for row in downloaded(page)] == ["4"]
+        assert drawn(page, "lines")[-2][1][:2] == [1, 1]
+    page.fill("#query", "price > 3.3")
+    assert page.inner_text("#choice") == "No feasible design passes the filters."
+    page.fill("#query", "prize > 3")
+    assert "no column “prize”" in page.inner_text("#query-fault")
+
+
 def test_the_option_none_is_not_an_inactive_variable(visit, tmp_path):
     variables = {"model": Choice(["forest", "line"]), "depth": Choice([4, None], when={"model": "forest"})}
     rows = [{"model": "line", "error": 3}, {"model": "forest", "depth": None, "error": 1}]

@@ -10,7 +10,7 @@ import numpy as np
 
 from deap_ahx.common.arrays import Floats, Ints, evenly, first_occurrences
 from deap_ahx.common.files import write_text
-from deap_ahx.common.reasons import grouped
+from deap_ahx.common.reasons import Group, grouped
 from deap_ahx.pareto.indicators import best_places
 from deap_ahx.pareto.volumes import growth
 from deap_ahx.reporting.choosing import LOPSIDED, STRETCHED, compromise, spread_places
@@ -91,7 +91,8 @@ def _data(contents: Contents) -> dict[str, Any]:
         suggested = best[[compromise(f[best], np.ones(f.shape[1]), f[violation < np.inf])]]
     elif len(best):
         notes.append("No design met the constraints.")
-    if contents.suggested is not None:
+    if contents.suggested is not None and contents.suggested not in suggested:
+        notes.append("The suggestion is one of the result's designs. A filter that cuts the front weighs all trials.")
         suggested = np.array([contents.suggested])
     most = min(MOST_ROWS, _MOST_CELLS // len(contents.columns) + 100)
     kept = np.union1d(_thinned(f, distinct, best, most), suggested)
@@ -123,11 +124,11 @@ def _data(contents: Contents) -> dict[str, Any]:
     }
 
 
-def _failures(contents: Contents, status: Ints) -> list[tuple[str, int]]:
+def _failures(contents: Contents, status: Ints) -> list[Group]:
     if "reason" not in contents.roles:
         return []
     reasons = contents.columns[contents.roles["reason"]]
-    return [*grouped(reasons[row] for row in np.flatnonzero(status == FAILED))]
+    return grouped(reasons[row] for row in np.flatnonzero(status == FAILED))
 
 
 def _repeats(columns: dict[str, Any], rows: Ints) -> Ints:

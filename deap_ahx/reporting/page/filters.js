@@ -1,8 +1,12 @@
 // Which rows are in view: by scope, by ranges dragged on the axes, and by typed conditions such as "gain >= 50".
 const isSame = (a, b) => a === b || Math.abs(a - b) <= 1e-12 * Math.abs(b); // so that 0.1 + 0.2 is 0.3
+const isAtLeast = (a, b) => a > b || isSame(a, b);
+const isAtMost = (a, b) => a < b || isSame(a, b);
+const isAbove = (a, b) => a > b && !isSame(a, b);
+const isBelow = (a, b) => a < b && !isSame(a, b);
+const differs = (a, b) => isAbove(a, b) || isBelow(a, b); // a missing value meets no condition
 const COMPARISONS = {
-  ">=": (a, b) => a >= b, "<=": (a, b) => a <= b, "≥": (a, b) => a >= b, "≤": (a, b) => a <= b,
-  "!=": (a, b) => !isSame(a, b), "==": isSame, "=": isSame, ">": (a, b) => a > b, "<": (a, b) => a < b,
+  ">=": isAtLeast, "<=": isAtMost, "≥": isAtLeast, "≤": isAtMost, "!=": differs, "==": isSame, "=": isSame, ">": isAbove, "<": isBelow,
 };
 
 const inScope = (row) => element("#scope").value === "all" || [FRONT, PENDING].includes(data.status[row]) || row === state.suggested;
@@ -23,6 +27,8 @@ function leadingColumn(text) {
 
 function conditionOf(text) {
   const column = leadingColumn(text);
+  const name = text.match(/^([^<>=≥≤!]+?)\s*([<>=≥≤]|!=)/)?.[1];
+  if (!column && name) throw new Error(`There is no column “${name}”. The table below shows their names.`);
   if (!column) throw new Error(`Write a column, a comparison and a value, as in ${element("#query").placeholder}. “${text}” is not one.`);
   const rest = text.slice(column.name.length).trim(), sign = Object.keys(COMPARISONS).find((each) => rest.startsWith(each));
   const wanted = rest.slice(sign.length).trim(), compare = COMPARISONS[sign];
@@ -40,7 +46,7 @@ function conditionOf(text) {
 function placeOf(wanted, labels) {
   const folded = (text) => text.toLowerCase().replaceAll(" ", "");
   const place = labels.includes(wanted) ? labels.indexOf(wanted) : labels.map(folded).indexOf(folded(wanted));
-  if (place < 0) throw new Error(`“${wanted}” is not one of ${labels.slice(0, MOST_TICKS).join(", ")}.`);
+  if (place < 0) throw new Error(`“${wanted}” is not one of ${labels.filter(Boolean).slice(0, MOST_TICKS).join(", ")}.`);
   return place;
 }
 

@@ -2,12 +2,13 @@
 function drawEffect(holder, { name, x, y }, range) {
   const column = named(name), separate = column.labels && !column.ordered;
   const trace = { x, y, mode: separate ? "markers" : column.labels || column.ticks ? "lines+markers" : "lines", hoverinfo: "x+y", line: { color: COLORS[FRONT] }, marker: { color: COLORS[FRONT], size: separate ? 8 : 4 } };
-  const xaxis = { ...plotlyAxis(column, 4), nticks: 4, showgrid: false, fixedrange: true };
+  // Labels slant to the left, where there is room. Plotly hides one that runs over the right edge.
+  const xaxis = { ...plotlyAxis(column, 4), nticks: 4, autotickangles: [0, -45, -90], showgrid: false, fixedrange: true };
   if (column.log && !column.ticks && x.length) {
     const marks = [x[0], Math.sqrt(x[0] * x.at(-1)), x.at(-1)];
     Object.assign(xaxis, { tickvals: marks, ticktext: marks.map((mark) => briefly(mark, 2)) });
   }
-  const layout = { xaxis, yaxis: { range, nticks: 4, zeroline: false, automargin: true, fixedrange: true }, font: { size: 10 }, margin: { t: 6, r: 18, b: 22, l: 34 } };
+  const layout = { xaxis, yaxis: { range, nticks: 4, exponentformat: "e", zeroline: false, automargin: true, fixedrange: true }, font: { size: 10 }, margin: { t: 6, r: 18, b: 22, l: 34 } };
   return Plotly.newPlot(holder, [trace], layout, STILL);
 }
 

@@ -43,6 +43,8 @@ element("#scope").onchange = onScope;
 element("#query").placeholder = exampleQuery();
 element("#query").oninput = () => {
   readQuery();
+  suggest();
+  if (!state.ranges.size) layOutAxes(drawAll); // the suggestion may have left the front's ranges
   drawAll();
 };
 element("#clear").onclick = () => {
