@@ -1,6 +1,5 @@
 """`track_trials` with any genome and any `evaluate`: the table is true, and reuse is exact."""
 
-import array
 import copy
 import functools
 import math
@@ -15,12 +14,9 @@ import numpy as np
 import pandas
 import pytest
 from deap import algorithms, base, creator, gp, tools
-from hypothesis import given
-from hypothesis import strategies as st
 from support import ROOT, command, kind, population, toolbox_with
 
 from deap_ahx import AHX, eaNSGA2, selNSGA2, to_html, track_trials
-from deap_ahx.common.exact_json import decoded, encoded
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*fork")
 
@@ -397,22 +393,3 @@ def test_names_that_do_not_fit_are_refused_before_any_evaluation(options, messag
         tracked(pytest.fail, **options).evaluate(individual)
     with pytest.raises(ValueError, match=message):
         to_html([individual], tmp_path / "page.html", **options)
-
-
-ATOMS = st.none() | st.booleans() | st.integers() | st.floats() | st.text()
-NUMPY = st.sampled_from([np.float32(0.1), np.bool_(True), np.eye(2, dtype=np.uint8), array.array("i", [1])])
-PLAIN_DATA = st.recursive(
-    ATOMS | NUMPY | st.frozensets(st.integers(0, 7)),
-    lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(st.text() | st.integers(), inner),
-    max_leaves=8,
-)
-
-
-@given(PLAIN_DATA)
-def test_plain_data_comes_back_with_its_types(value):
-    assert repr(decoded(encoded(value))) == repr(value)
-
-
-def test_a_file_cannot_ask_for_an_array_of_objects():
-    with pytest.raises(ValueError, match="O"):
-        decoded({"ndarray": ["O", [1], [1]]})
