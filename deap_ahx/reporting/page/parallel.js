@@ -75,11 +75,13 @@ function drawParallel() {
     x: rows.flatMap(() => [...axes.keys(), null]),
     y: rows.flatMap((row) => [...axes.map((axis) => axis.share(axis.column.numbers[row])), null]),
   });
+  // Dots show a value that no line reaches, since the variables beside it are inactive.
+  const marked = (row, color) => ({ ...trace(row === null ? [] : [row], color, 3), mode: "lines+markers", marker: { color, size: 9 } });
   const drawn = sample(kept), traces = [
     trace(sample(drawable.filter((row) => !passes(row))), "#eee", 1),
     ...[INFEASIBLE, DOMINATED, FRONT, PENDING, FAILED, OUTSIDE].map((status) => trace(drawn.filter((row) => data.status[row] === status), `${COLORS[status]}80`, 1)),
-    trace(state.suggested === null ? [] : [state.suggested], GOLD, 3),
-    trace(state.picked === null ? [] : [state.picked], PINK, 3),
+    marked(state.suggested, GOLD),
+    marked(state.picked, PINK),
   ];
   const left = [stride(kept) > 1 && `one line in ${stride(kept)} is drawn`, variables.length > MOST_VARIABLE_AXES && `the first ${MOST_VARIABLE_AXES} variables are drawn`];
   element("#filter-hint").textContent = ["Type conditions parted by commas, or drag along an axis to keep a range and click it to clear it", ...left.filter(Boolean)].join("; ") + ".";
