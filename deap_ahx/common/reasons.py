@@ -55,6 +55,13 @@ def _words(line: str) -> str:
     return " ".join(_WORD.findall(line))
 
 
+def without_repeats(reason: str) -> str:
+    """Of the lines of a log that differ only in paths or numbers, the last stands for all."""
+    lines = reason.split(" | ")
+    last_places = {_words(line): place for place, line in enumerate(lines)}
+    return " | ".join(lines[place] for place in sorted(last_places.values()))
+
+
 def abridged(reason: str, length: int) -> str:
     """Its start names the error, and its end often has the cause."""
     if len(reason) <= length:

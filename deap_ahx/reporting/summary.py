@@ -3,7 +3,7 @@
 import html
 from typing import TYPE_CHECKING
 
-from deap_ahx.common.reasons import abridged
+from deap_ahx.common.reasons import abridged, without_repeats
 
 if TYPE_CHECKING:
     from deap_ahx.reporting.result import Result
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _SHOWN_DESIGNS = 5
 _SHOWN_VARIABLES = 8
 _SHOWN_REASONS = 4
-_SHOWN_LETTERS = 300  # of a reason
+_SHOWN_LETTERS = 800  # of a reason, which leaves room for a cause and a few lines of clean-up after it
 _FEW_GENERATIONS = 20
 _ENDINGS = {
     "seconds": "out of time",
@@ -37,7 +37,7 @@ def as_text(result: "Result") -> str:
     reasons = result.trials.failure_reasons()
     for reason, count, varies in reasons[:_SHOWN_REASONS]:
         remark = " (paths and numbers vary)" if varies else ""
-        lines.append(f"{count:,} failed: {abridged(reason, _SHOWN_LETTERS)}{remark}")
+        lines.append(f"{count:,} failed: {abridged(without_repeats(reason), _SHOWN_LETTERS)}{remark}")
     if others := reasons[_SHOWN_REASONS:]:
         lines.append(f"{sum(group.size for group in others):,} failed for other reasons, which `trials` lists")
     if result.stopped_by and result.generations is not None and result.generations < _FEW_GENERATIONS:

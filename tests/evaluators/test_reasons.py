@@ -69,6 +69,19 @@ def test_logs_of_any_length_with_one_cause_are_one_group(padding):
     assert [group.size for group in groups] == [6, 1]
 
 
+def test_a_summary_shows_the_cause_between_a_log_and_a_clean_up():
+    steps = [f"iteration {i} of the outer loop has the residual {1 / (i + 3)}" for i in range(50)]
+    tidying = [f"closing the {part} and releasing all that it had held" for part in ("mesh", "solver", "log", "pool")]
+
+    def model(x):
+        raise subprocess.CalledProcessError(7, "solver", stderr="\n".join([*steps, "no licence", *tidying]))
+
+    with pytest.warns(UserWarning, match="evaluations failed"):
+        summary = str(optimize(Problem(model, [0], [1]), algorithm="auto", max_evaluations=2, on_error="fail"))
+    assert "exit status 7" in summary and "no licence" in summary
+    assert summary.count("iteration") <= 2
+
+
 @pytest.mark.parametrize(("statuses", "remark"), [((3, 3), ""), ((3, 137), " (paths and numbers vary)")])
 def test_a_summary_says_when_a_reason_stands_for_others(statuses, remark):
     optimizer = Optimizer("zdt1", algorithm="auto", seed=1)
