@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from deap_ahx.common import checks
-from deap_ahx.common.arrays import Floats, Ints
+from deap_ahx.common.arrays import Flags, Floats, Ints
 from deap_ahx.pareto.indicators import non_dominated
 from deap_ahx.problems.outputs import labelled
 
@@ -24,38 +24,43 @@ def shortfalls(f: Floats, scale: Floats | None = None) -> Floats:
     return np.asarray((f - scale.min(axis=0)) / np.where(varies, widths, np.inf))
 
 
-def contenders(f: Floats, weights: Floats) -> Ints:
-    """The rows of a front over which no other gains much for little loss (alpha-dominance; Ikeda et al., 2001).
-
-    A weight multiplies a loss in its objective. The rule is repeated only where absurd ends had stretched a range,
-    since each repeat moves the ranges, and would else wear a sound front down to one corner.
-    """
-    f = f[:, weights > 0]
-    weights = weights[weights > 0]
-    ratios = LOPSIDED * weights / weights.min()
-    rows = np.arange(len(f))
-    while True:
-        scaled = shortfalls(f[rows])
-        tilted = scaled + scaled.sum(axis=1, keepdims=True) / (ratios - 1)
-        stays = non_dominated(tilted.round(_DIGITS))
-        rows = rows[stays]
-        stretch = np.ptp(scaled, axis=0) - STRETCHED * np.ptp(scaled[stays], axis=0)
-        if (stretch.round(_DIGITS) <= 0).all():
-            return rows
-
-
 def compromise(f: Floats, weights: Floats, tried: Floats) -> int:
-    """The contender whose worst weighted shortfall is least, on the scale of the whole front.
+    """Of the rows of a front that are not set aside, the one whose worst weighted shortfall is least.
 
     The ends of a front always tie on their own scale. The ranges of all that was `tried` settle that, since no order
     of rows or objectives changes them. If they cannot, the first row wins.
     """
-    rows = contenders(f, weights)
-    scaled = shortfalls(f)[rows]
+    rows = np.arange(len(f))
+    for scale in _scales(f):
+        rows = rows[_stays(shortfalls(f[rows], scale), weights)]
+
+    scaled = shortfalls(f[rows], f)
     worst = (weights * scaled).max(axis=1)
     total = scaled.sum(axis=1)
     total_among_all = shortfalls(f[rows], np.vstack([f, tried])).sum(axis=1)
     return int(rows[np.lexsort(np.round([total_among_all, total, worst], _DIGITS))[0]])
+
+
+def _stays(scaled: Floats, weights: Floats) -> Flags:
+    """The rows over which no other gains much for little loss (alpha-dominance; Ikeda et al., 2001)."""
+    scaled = scaled[:, weights > 0]
+    weights = weights[weights > 0]
+    worth = np.minimum(weights[:, None], weights) / weights  # of a gain in one objective against a loss in another
+    np.fill_diagonal(worth, LOPSIDED)
+    return non_dominated((scaled @ worth).round(_DIGITS))
+
+
+def _scales(f: Floats) -> list[Floats]:
+    """The front, and then what stays of it for as long as absurd ends had stretched a range.
+
+    To go on for longer would wear a sound front down to one corner. Weights do not move these scales.
+    """
+    scaled = shortfalls(f)
+    stays = _stays(scaled, np.ones(f.shape[1]))
+    stretch = np.ptp(scaled, axis=0) - STRETCHED * np.ptp(scaled[stays], axis=0)
+    if (stretch.round(_DIGITS) > 0).any():
+        return [f, *_scales(f[stays])]
+    return [f]
 
 
 def checked_weights(weights: Any, names: tuple[str, ...]) -> Floats:

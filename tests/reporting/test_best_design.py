@@ -55,6 +55,19 @@ def test_a_sound_front_is_not_worn_down_to_one_corner():
     assert result_of(points).best_design()["n"] == 5
 
 
+def test_a_weight_helps_its_objective_on_a_front_that_spans_decades():
+    points = [(11.6, 107, 6.46), (16.9, 4.19, 52.2), (2.06, 555, 5.99), (88.6, 7.1, 11.3), (33.2, 45.5, 3.05)]
+    result = result_of([*points, (1.51, 2.03, 1978), (1.72, 397, 12), (83.2, 5.27, 12.5)])
+    picks = [result.best_design({"c": weight})["c"] for weight in (1, 2, 3, 5, 10)]
+    assert picks == sorted(picks, reverse=True)
+
+
+@pytest.mark.parametrize("weight", [0, 0.01, 1, 100])
+def test_the_weight_of_a_constant_objective_changes_nothing(weight):
+    points = [(0, 100, 7), (10, 50, 7), (49, 49, 7), (100, 0, 7)]
+    assert result_of(points).best_design({"c": weight})["n"] == 1
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_larger_weight_does_not_make_its_objective_worse(seed):
     points = np.random.default_rng(seed).random((40, 3))

@@ -36,7 +36,7 @@ function compared(a, b) {
 function contenders(front) {
   const ranges = rangesOf(front);
   const scaled = shortfalls(front, ranges);
-  const tilted = scaled.map((point) => point.map((value) => rounded(value + sum(point) / (data.lopsided - 1))));
+  const tilted = scaled.map((point) => point.map((value) => rounded((data.lopsided - 1) * value + sum(point))));
   const kept = nonDominated(front, tilted);
   const keptWidths = widthsOf(shortfalls(kept, ranges));
   const stretches = widthsOf(scaled).map((width, k) => width - data.stretched * keptWidths[k]);

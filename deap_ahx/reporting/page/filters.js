@@ -28,7 +28,7 @@ function leadingColumn(text) {
 function conditionOf(text) {
   const column = leadingColumn(text);
   const name = text.match(/^([^<>=≥≤!]+?)\s*([<>=≥≤]|!=)/)?.[1];
-  if (!column && name) throw new Error(`There is no column “${name}”. The table below shows their names.`);
+  if (!column && name && isNaN(name)) throw new Error(`There is no column “${name}”. The table below shows their names.`);
   if (!column) throw new Error(`Write a column, a comparison and a value, as in ${element("#query").placeholder}. “${text}” is not one.`);
   const rest = text.slice(column.name.length).trim(), sign = Object.keys(COMPARISONS).find((each) => rest.startsWith(each));
   const wanted = rest.slice(sign.length).trim(), compare = COMPARISONS[sign];
@@ -62,7 +62,7 @@ function readQuery() {
     state.typed = texts.map(conditionOf);
     element("#query-fault").textContent = "";
   } catch (error) {
-    element("#query-fault").textContent = error.message;
+    element("#query-fault").textContent = error.message + (state.typed.length ? " The last valid filter still holds." : "");
   }
 }
 
