@@ -77,21 +77,33 @@ class Experiment(NamedTuple):
     chance: float = 0.5  # that a rule is off
 
 
+EARLY_RULES = [
+    "trend",
+    "far frames",
+    "promised front",
+    "polishing",
+    "jumps",
+    "restarted fits",
+    "sampled noisy front",
+    "scouts",
+    "central design",
+]
+LATE_RULES = ["plain children", "latest rows", "far frames", "jumps", "restarted fits"]
+FEW_OBJECTIVES = [case for case in cases.TUNING if case.n_obj < 4]
 EXPERIMENTS = [
     Experiment("decades", awkward.DECADES, ["output warps"], 16),
     Experiment("cliffs", awkward.CLIFFS, ["cliffs"], 16),
     Experiment("sentinels", awkward.PENALTIES, ["penalties"], 24),
     Experiment("failing regions", awkward.FAILURES, ["failure margin"], 24, stops=(40, 70)),
+    Experiment("late failures", awkward.FAILURES, ["plain children", "latest rows"], 24, stops=(200, 300)),
     Experiment("typos", awkward.TYPOS, ["outliers"], 24),
     Experiment("flat outputs", awkward.FLATS, ["flat outputs"], 32),
     Experiment("low ends", awkward.LOW_ENDS, ["stretching"], 40),
+    Experiment("300 evaluations", FEW_OBJECTIVES, LATE_RULES, 24, stops=(200, 300), chance=0.3),
     Experiment(
-        "300 evaluations", [case for case in cases.TUNING if case.n_obj < 4], list(SWITCHES)[-2:], 12, (200, 300)
+        "many objectives", awkward.MANY_OBJECTIVES, ["central design", "credible promises", "floors"], 96, (40, 70, 100)
     ),
-    Experiment(
-        "many objectives", awkward.MANY_OBJECTIVES, ["central design", "credible promises", "floors"], 32, (40, 70, 100)
-    ),
-    Experiment("ordinary", TUNING, list(SWITCHES)[:9], 88, chance=0.3),
+    Experiment("ordinary", TUNING, EARLY_RULES, 88, chance=0.3),
 ]
 RUNS_A_SEED = 8  # which share their first designs, so that those cancel out
 
@@ -134,8 +146,31 @@ def report(experiment, jobs):
             row(rule, name, rows.sum(), f"{gain:.3f} ± {error:.3f}")
 
 
+def failures(rule, case, seed):
+    """Which of 300 evaluations failed, without this rule if there is one."""
+
+    def run(case, budget, seed):
+        with SWITCHES.get(rule, contextlib.nullcontext)(), warnings.catch_warnings(action="ignore"):
+            return (run_auto(case, seed, budget)[0].log.failed,)
+
+    run.__name__ = f"failures without {rule}"
+    return stored(run, case, 300, seed)[0]
+
+
+def report_failures(jobs):
+    header("problems", "without", "runs", "failed: 1 to 100", "101 to 200", "201 to 300")
+    for name, its_cases in ("failing regions", awkward.FAILURES), ("a wall", awkward.WALLS):
+        plan = [(case, seed) for case in its_cases for seed in range(12 // len(its_cases))]
+        for rule in None, "failure margin", "latest rows":
+            failed = np.array(joblib.Parallel(jobs)(joblib.delayed(failures)(rule, *each) for each in plan))
+            row(name, rule or "", len(plan), *(f"{part.mean():.0%}" for part in np.hsplit(failed, 3)))
+
+
 if __name__ == "__main__":
+    chosen = sys.argv[1:] or [experiment.name for experiment in EXPERIMENTS]
     header("rule", "problems", "runs", "gain in share")
     for experiment in EXPERIMENTS:
-        if experiment.name in (sys.argv[1:] or [experiment.name]):
+        if experiment.name in chosen:
             report(experiment, jobs=-1)
+    if "late failures" in chosen:
+        report_failures(jobs=-1)

@@ -33,6 +33,11 @@ def penalty(value):
     return lambda f, shares, count: np.full_like(f, value) if _in_bad_region(shares) else f
 
 
+def wall(f, shares, count):
+    """On ZDT1, the best designs would lie deep within the region that fails."""
+    return np.full_like(f, np.nan) if shares[1] < 0.4 else f
+
+
 def typo(value):
     return lambda f, shares, count: np.append(f[:-1], value) if count == 12 else f
 
@@ -77,6 +82,7 @@ _EDGE = moved("shifted", "zdt1", n_var=4)
 
 PENALTIES = [misread("1e6", _TWO, penalty(1e6)), misread("1e30", _EDGE, penalty(1e30))]
 FAILURES = [misread("failing", case, penalty(np.nan)) for case in (_TWO, _EDGE)]
+WALLS = [misread("wall", from_pymoo("zdt1", n_var=4), wall)]
 TYPOS = [misread("high typo", _TWO, typo(300)), misread("low typo", _EDGE, typo(-30)), misread("typo", _ONE, typo(-9))]
 CLIFFS = [misread("cliff", case, cliff) for case in (_TWO, _EDGE)]
 DECADES = [misread("steep", case, decades) for case in (_TWO, _ONE)]

@@ -13,7 +13,7 @@ from deap_ahx.surrogate.observations import Observations
 from deap_ahx.trials.rows import Rows, Saved, no_rows
 
 _MOST_KNOWN = 130  # the best rows, which the models learn from
-LATEST = 70  # further rows, so that a poor pick is not repeated
+LATEST = 70  # further rows, so that a poor or failing pick is not repeated
 _MOST_ASIDE = 60  # further rows that do not compete
 _MOST_EARLY = 200  # pending rows with early results
 _MOST_BEST = 400  # designs that are kept for the front, and for the evolution that takes over

@@ -14,7 +14,7 @@ from deap_ahx.surrogate.models import Model, Parameters
 from deap_ahx.surrogate.observations import Observations
 
 # Standard deviations by which a design must be predicted not to fail. Where the front lies on the edge of a failing
-# region, 1 lets a quarter of the late picks fail, 1.5 a sixth, and 3 costs 0.03 of the share.
+# region, this halves the failures. With 3, too much of the front is lost.
 FAILURE_MARGIN = 1.5
 _LAST_RESORT = -100.0  # a log chance that no improvement makes up for
 
