@@ -8,6 +8,22 @@ from hypothesis import settings
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+# One worker compiles the engine's loops in the first file. Meanwhile the other has files that need none of those.
+FIRST_FILES = [
+    "test_every_algorithm.py",
+    "test_selection.py",
+    "test_algorithms.py",
+    "test_cache.py",
+    "test_reading.py",
+    "test_schedule.py",
+    "test_suites.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+
 
 @pytest.fixture(autouse=True)
 def seeded():

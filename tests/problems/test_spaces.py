@@ -137,8 +137,11 @@ def test_fixed_values_hold_for_one_call(method):
 
 
 def test_a_fixed_value_that_a_function_forbids_is_refused():
+    rules = [lambda inner: inner < 0.9, lambda inner, outer: inner + 0.1 < outer]
+    variables = {"inner": Real(0, 1), "outer": Real(0, 1)}
+    problem = Problem.named(None, variables, minimize="f", input_constraints=rules)
     with pytest.raises(ValueError, match=r"with the fixed values.*lambda\(inner, outer\)"):
-        Optimizer(Workshop().problem()).suggest(fixed={"outer": 0.05})
+        Optimizer(problem).suggest(fixed={"outer": 0.05})
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "nsga2"])
