@@ -116,22 +116,25 @@ survive: Any = None
 
 
 @lean_kernel
-def _steps(workspace: Workspace, state: Any, pool: Pool, cross: Cross, objective: Objective) -> Iterator[int]:
+def _steps(workspace: Workspace, own_state: Any, pool: Pool, cross: Cross, objective: Objective) -> Iterator[int]:
     """Yields the size of a batch that waits for values, or 0 at a pause between batches.
 
     A generator converts its arguments once, where a function would at every call.
+
+    numba stores a generator's variables in the order of their names, and LLVM takes two to four times as long to
+    compile some layouts. Those in which `count` and `own_state` come before `pool` are quick for every scheme.
     """
     while True:
         if workspace.tally[PLANNED] == 0:
-            workspace.tally[PLANNED] = select(state, pool, workspace.tally[BUDGET] - workspace.tally[SPENT])
+            workspace.tally[PLANNED] = select(own_state, pool, workspace.tally[BUDGET] - workspace.tally[SPENT])
             _breed(workspace, pool, workspace.tally[PLANNED], cross)
         if _evaluate(workspace, pool, objective):
             _present(workspace, pool)
-            survive(state, pool, workspace.tally[PLANNED])
+            survive(own_state, pool, workspace.tally[PLANNED])
             _admit(workspace, pool)
-        waiting = workspace.tally[PLANNED]  # read at the yield itself, it would double the time to compile
-        if waiting or workspace.tally[SPENT] >= workspace.tally[PAUSE_AT]:
-            yield waiting
+        count = workspace.tally[PLANNED]
+        if count or workspace.tally[SPENT] >= workspace.tally[PAUSE_AT]:
+            yield count
 
 
 @lean_kernel
