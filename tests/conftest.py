@@ -1,3 +1,4 @@
+import gc
 import random
 import signal
 
@@ -7,8 +8,9 @@ from hypothesis import settings
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+gc.set_threshold(100_000)  # numba leaves millions of objects, which frequent collections would go through
 
-# One worker compiles the engine's loops in the first file. Meanwhile the other has files that need none of those.
+# One worker compiles the engine's loops in the first file. Meanwhile the others have files that need few of those.
 FIRST_FILES = [
     "test_every_algorithm.py",
     "test_selection.py",
@@ -17,6 +19,8 @@ FIRST_FILES = [
     "test_reading.py",
     "test_schedule.py",
     "test_suites.py",
+    "test_same_answer.py",
+    "test_page.py",
 ]
 
 
