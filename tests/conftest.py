@@ -11,6 +11,7 @@ settings.load_profile("quick")
 gc.set_threshold(100_000)  # numba leaves millions of objects, which frequent collections would go through
 
 # One worker compiles the engine's loops in the first file. Meanwhile the others have files that need few of those.
+# Long files also come early, so that no worker is left alone with one at the end.
 FIRST_FILES = [
     "test_every_algorithm.py",
     "test_selection.py",
@@ -21,6 +22,8 @@ FIRST_FILES = [
     "test_suites.py",
     "test_same_answer.py",
     "test_page.py",
+    "test_assisted.py",
+    "test_docs_and_examples.py",
 ]
 
 
