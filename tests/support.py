@@ -129,14 +129,14 @@ def bar(a, b, c, d):
     return {"cost": a + len(c), "mass": b - a, "sag": d}
 
 
-def random_table(seed, restated=0):
+def random_table(seed, restated=0, power=1):
     """The result of random trials with many ties. Each `restated` has its own units, directions and order of goals."""
     from deap_ahx import Choice, Integer, Optimizer
 
     rng = np.random.default_rng(seed)
     names = ["a", "b", "c", "d"][: 2 + seed % 3]
     points = rng.dirichlet([0.7] * len(names), 30) * rng.uniform(1, 1.5, (30, 1))
-    points = points.round(1 + seed % 2)
+    points = points.round(1 + seed % 2) ** power  # a high one stretches the ranges
     other = np.random.default_rng(restated)
     factors = other.choice([-1, 1], len(names)) * 10 ** other.uniform(-15, 15, len(names))
     rows = [

@@ -14,7 +14,7 @@ from deap_ahx.problems.variables import Choice, Ordinal
 from deap_ahx.trials.columns import extra_names, output_columns
 from deap_ahx.trials.rows import Rows
 
-_SAME_NUMBER = 1e-12  # of its size, so that 0.1 + 0.2 is 0.3
+_SAME_NUMBER = 1e-14  # of its size, so that 0.1 + 0.2 is 0.3
 _MOST_LISTED = 12  # values, in an error
 
 

@@ -94,6 +94,11 @@ def test_a_range_forgives_rounding(price, limit):
     assert result_of([(1, price)]).best_design(limits={"b": limit})["n"] == 0
 
 
+def test_a_range_forgives_no_small_excess_over_a_large_limit():
+    result = result_of([(1, 1e12 + 1), (2, 1e12)])
+    assert result.best_design({"a": 9}, limits={"b": (None, 1e12)})["n"] == 1
+
+
 @pytest.fixture(scope="module")
 def amplifiers():
     variables = {

@@ -1,5 +1,5 @@
 // Which rows are in view: by scope, by ranges dragged on the axes, and by typed conditions such as "gain >= 50".
-const isSame = (a, b) => a === b || Math.abs(a - b) <= 1e-12 * Math.abs(b); // so that 0.1 + 0.2 is 0.3
+const isSame = (a, b) => a === b || Math.abs(a - b) <= 1e-14 * Math.abs(b); // so that 0.1 + 0.2 is 0.3
 const isAtLeast = (a, b) => a > b || isSame(a, b);
 const isAtMost = (a, b) => a < b || isSame(a, b);
 const isAbove = (a, b) => a > b && !isSame(a, b);
