@@ -32,10 +32,7 @@ $(BIN)/python:
 	touch $@
 
 # The tests import few of these modules, and compile those themselves.
-.venv/.dev: setup.cfg | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
-	touch $@
-
-.venv/.bench: setup.cfg | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+.venv/.dev: BYTECODE := --no-compile
+.venv/.dev .venv/.bench: .venv/.%: setup.cfg | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check $(BYTECODE) --editable '.[$*]'
 	touch $@

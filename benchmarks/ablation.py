@@ -108,15 +108,20 @@ EXPERIMENTS = [
 RUNS_A_SEED = 8  # which share their first designs, so that those cancel out
 
 
+def run_without(rules, case, seed, budget):
+    with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        for rule in rules:
+            stack.enter_context(SWITCHES[rule]())
+        return run_auto(case, seed, budget)
+
+
 def measured(experiment, case, number):
     """Which rules were off, and the score."""
     off = np.random.default_rng([number, *case.name.encode()]).random(len(experiment.rules)) < experiment.chance
 
     def run(case, budget, number):
-        with contextlib.ExitStack() as stack, warnings.catch_warnings(action="ignore"):
-            for rule in np.array(experiment.rules)[off]:
-                stack.enter_context(SWITCHES[rule]())
-            f, g = run_auto(case, number // RUNS_A_SEED, budget)[1].values()
+        _, instrument = run_without(np.array(experiment.rules)[off], case, number // RUNS_A_SEED, budget)
+        f, g = instrument.values()
         scale = Scale(case)
         return (np.mean([scale.share(f[:stop][(g[:stop] <= 0).all(axis=1)]) for stop in experiment.stops]),)
 
@@ -150,8 +155,8 @@ def failures(rule, case, seed):
     """Which of 300 evaluations failed, without this rule if there is one."""
 
     def run(case, budget, seed):
-        with SWITCHES.get(rule, contextlib.nullcontext)(), warnings.catch_warnings(action="ignore"):
-            return (run_auto(case, seed, budget)[0].log.failed,)
+        result, _ = run_without([rule] if rule else [], case, seed, budget)
+        return (result.log.failed,)
 
     run.__name__ = f"failures without {rule}"
     return stored(run, case, 300, seed)[0]

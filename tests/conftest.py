@@ -8,7 +8,7 @@ from hypothesis import settings
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
-gc.set_threshold(100_000)  # numba leaves millions of objects, which frequent collections would go through
+gc.set_threshold(100_000)  # frequent collections cost about 3% of the time to compile
 
 # One worker compiles the engine's loops in the first file. Meanwhile the others have files that need few of those.
 # Long files also come early, so that no worker is left alone with one at the end.

@@ -9,9 +9,10 @@ _LONGEST_MESSAGE = 500  # characters of the error itself
 _LAST_LINES = 12  # of each stream that was captured from a program
 _LONGEST_OUTPUT = 700  # characters of those
 _DEEPEST_CAUSE = 5
+_BETWEEN_LINES = " | "
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _PATH = re.compile(r"(?<!\S)(?![A-Za-z]+/[A-Za-z]+\W?(?!\S))\S*[/\\]\S*|\btmp\w+")  # but lift/drag is none
-_LINE_BREAK = re.compile(r" \| | \[std(?:out|err): ")  # as `reason_of` writes one
+_LINE_BREAK = re.compile(re.escape(_BETWEEN_LINES) + r"| \[std(?:out|err): ")  # as `reason_of` writes one
 _IDENTIFIER = re.compile(r"\b0x[0-9a-f]+|\b(?=[a-f]*\d)[0-9a-f]{8,}(-[0-9a-f]{4,})*\b", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<!\w)\d[\d.]*([eE][-+]?\d+)?")
 _WORD = re.compile(r"\b[^\W\d_]{1,2}\d{1,3}\b|[^\W\d_]+")  # f2 and R12 are names, but job17 is a job
@@ -57,9 +58,9 @@ def _words(line: str) -> str:
 
 def without_repeats(reason: str) -> str:
     """Of the lines of a log that differ only in paths or numbers, the last stands for all."""
-    lines = reason.split(" | ")
+    lines = reason.split(_BETWEEN_LINES)
     last_places = {_words(line): place for place, line in enumerate(lines)}
-    return " | ".join(lines[place] for place in sorted(last_places.values()))
+    return _BETWEEN_LINES.join(lines[place] for place in sorted(last_places.values()))
 
 
 def abridged(reason: str, length: int) -> str:
@@ -76,9 +77,9 @@ def _end_of(output: object) -> str:
     if not isinstance(output, str):
         return ""
     lines = [*filter(None, map(_plain, output[-100 * _LONGEST_OUTPUT :].splitlines()))][-_LAST_LINES:]
-    while len(lines) > 2 and len(" | ".join(lines)) > _LONGEST_OUTPUT:
+    while len(lines) > 2 and len(_BETWEEN_LINES.join(lines)) > _LONGEST_OUTPUT:
         del lines[0]  # since a part of a line would differ from one failure to the next
-    return " | ".join(lines)[-_LONGEST_OUTPUT:]
+    return _BETWEEN_LINES.join(lines)[-_LONGEST_OUTPUT:]
 
 
 def _plain(text: str) -> str:

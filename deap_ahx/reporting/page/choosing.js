@@ -54,10 +54,12 @@ function compromise(candidates) {
 const isFiltered = () => state.ranges.size + state.typed.length > 0;
 
 function suggest() {
-  const candidates = everyRow.filter((row) => data.eligible[row] && passes(row));
   const cutsFront = everyRow.some((row) => (data.status[row] === FRONT || row === data.suggested) && !passes(row));
   if (state.suggested !== null) statusColumn.values[state.suggested] = STATUSES[data.status[state.suggested]];
   state.suggested = data.suggested;
-  if (cutsFront) state.suggested = candidates.length ? compromise(candidates) : null;
+  if (cutsFront) {
+    const candidates = everyRow.filter((row) => data.eligible[row] && passes(row));
+    state.suggested = candidates.length ? compromise(candidates) : null;
+  }
   if (state.suggested !== null) statusColumn.values[state.suggested] = "suggested";
 }

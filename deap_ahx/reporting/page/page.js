@@ -1,6 +1,10 @@
 // Wiring the views together.
 function drawAll() {
   suggest();
+  return drawViews();
+}
+
+function drawViews() {
   drawTable();
   drawDetails();
   return Promise.all([drawScatter(), drawParallel()]);
@@ -8,7 +12,7 @@ function drawAll() {
 
 function pick(row) {
   state.picked = row;
-  drawAll();
+  drawViews();
 }
 
 function onScope() {
@@ -45,7 +49,7 @@ element("#query").oninput = () => {
   readQuery();
   suggest();
   if (!state.ranges.size) layOutAxes(drawAll); // the suggestion may have left the front's ranges
-  drawAll();
+  drawViews();
 };
 element("#clear").onclick = () => {
   element("#query").value = "";
