@@ -11,7 +11,8 @@ _LONGEST_OUTPUT = 700  # characters of those
 _DEEPEST_CAUSE = 5
 _BETWEEN_LINES = " | "
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_PATH = re.compile(r"(?<!\S)(?![A-Za-z]+/[A-Za-z]+\W?(?!\S))\S*[/\\]\S*|\btmp\w+")  # but lift/drag is none
+# V1/V2 and lift/drag are no paths.
+_PATH = re.compile(r"(?<!\S)(?!(?:\w{1,3}/\w{1,3}|[A-Za-z]+/[A-Za-z]+)\W?(?!\S))\S*[/\\]\S*|\btmp\w+")
 _LINE_BREAK = re.compile(re.escape(_BETWEEN_LINES) + r"| \[std(?:out|err): ")  # as `reason_of` writes one
 _IDENTIFIER = re.compile(r"\b0x[0-9a-f]+|\b(?=[a-f]*\d)[0-9a-f]{8,}(-[0-9a-f]{4,})*\b", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<!\w)\d[\d.]*([eE][-+]?\d+)?")

@@ -49,6 +49,7 @@ def test_a_reason_has_a_greatest_length():
         ("job17 died in tmpa8_x", "job203 died in tmpqq1z", True),
         ("<Mesh at 0x7fa3> of 9f86d081884c", "<Mesh at 0x10be> of 60303ae22b99", True),
         ("bad value for W/L", "bad value for I/O", False),
+        ("bad ratio V1/V2", "bad ratio R1/R2", False),
         ("exceeded: stress/strain", "exceeded: lift/drag", False),
         ("f1 is NaN", "f2 is NaN", False),
         ("stderr: singular matrix", "stderr: unknown subckt", False),
@@ -78,7 +79,8 @@ def test_a_summary_shows_the_cause_between_a_log_and_a_clean_up():
 
     with pytest.warns(UserWarning, match="evaluations failed"):
         summary = str(optimize(Problem(model, [0], [1]), algorithm="auto", max_evaluations=2, on_error="fail"))
-    assert "exit status 7" in summary and "no licence" in summary
+    assert "exit status 7" in summary
+    assert "no licence" in summary
     assert summary.count("iteration") <= 2
 
 
