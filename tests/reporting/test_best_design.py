@@ -42,6 +42,14 @@ def test_the_pick_is_the_same_in_any_units_and_order_of_objectives(seed, limits)
     assert len(picks) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*if it is a typo")
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("weights", [None, {"a": 3}, {"b": 0.1}])
+def test_a_weighted_pick_on_stretched_ranges_is_the_same_in_any_units(seed, weights):
+    picks = {random_table(seed, restated, power=3).best_design(weights)["n"] for restated in range(4)}
+    assert len(picks) == 1
+
+
 def test_a_large_weight_reaches_a_steep_end():
     result = result_of([(share, 1 - share**0.5) for share in np.linspace(0, 1, 201) ** 2])
     picks = [result.best_design({"a": weight})["a"] for weight in (1, 3, 30, 1000)]

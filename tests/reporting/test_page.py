@@ -243,7 +243,7 @@ def test_a_typed_filter(visit, campaign):
     assert "not a number" in page.inner_text("#query-fault") and len(downloaded(page)) == len(expected)
 
 
-@pytest.mark.parametrize(("seed", "power"), [(0, 1), (1, 5), (2, 1)])
+@pytest.mark.parametrize(("seed", "power"), [(0, 1), (1, 1), (1, 5), (2, 1)])
 def test_the_page_and_python_suggest_the_same_design_under_any_filter(visit, tmp_path, seed, power):
     result = random_table(seed, restated=seed, power=power)
     result.to_html(tmp_path / "page.html")
